@@ -1,0 +1,21 @@
+import { cloudflareTest } from "@cloudflare/vitest-plugin";
+import { defineConfig } from "vitest/config";
+
+process.env.WRANGLER_SEND_METRICS = "false";
+process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+
+// Generous, because they only end a hung test: no test asserts on speed.
+const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        plugins: [cloudflareTest({ wrangler: { configPath: "./wrangler.toml" } })],
+        test: { name: "worker", include: ["test/worker/**/*.test.ts"], ...timeouts },
+      },
+      { test: { name: "node", include: ["test/node/**/*.test.ts"], ...timeouts } },
+      { test: { name: "live", include: ["test/live/**/*.test.ts"], fileParallelism: false, ...timeouts } },
+    ],
+  },
+});
