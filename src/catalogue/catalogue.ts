@@ -1,0 +1,48 @@
+/** What the gate knows of the origin's configuration. It holds no secret of the origin's. */
+import type { GroupDefinition, GroupReach } from "../policy/groups.ts";
+
+export interface Project {
+  name: string;
+  /** Under the source root, with a leading slash and no trailing one. It need not resemble the name. */
+  path: string;
+  indexed: boolean;
+}
+
+export interface Catalogue {
+  projectsEnabled: boolean;
+  /** Sorted by name. */
+  projects: Project[];
+  groups: GroupDefinition[];
+  defaultProjects: string[];
+  /** The folder of style sheets: OpenGrok's `webappLAF`. */
+  style: string;
+  groupsCollapseThreshold: number;
+}
+
+/** What keeps a rename at the origin from lifting a rule. Each push starts a new one. */
+export interface Guard {
+  /** Projects that the policy names and that have been seen since the push. */
+  seenProjects: string[];
+  /** The last known reach of each group that the policy names. */
+  reaches: GroupReach[];
+  /** Projects that are refused to everyone, because each may be a guarded project under a new name. */
+  held: string[];
+}
+
+export const NO_GUARD: Guard = { seenProjects: [], reaches: [], held: [] };
+
+export const EMPTY_CATALOGUE: Catalogue = {
+  projectsEnabled: true,
+  projects: [],
+  groups: [],
+  defaultProjects: [],
+  style: "default",
+  groupsCollapseThreshold: 4,
+};
+
+/** An origin without projects is treated as this one. */
+const WHOLE_SITE: Project = { name: "", path: "", indexed: true };
+
+export function projectsOf({ projectsEnabled, projects }: Catalogue): Project[] {
+  return projectsEnabled ? projects : [WHOLE_SITE];
+}

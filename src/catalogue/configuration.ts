@@ -1,0 +1,103 @@
+/** What OpenGrok's `Configuration` means, once `JavaXmlReader` has evaluated it. */
+import { compareText } from "../lib/text.ts";
+import type { GroupDefinition } from "../policy/groups.ts";
+import { type Catalogue, EMPTY_CATALOGUE, type Project } from "./catalogue.ts";
+import { type BeanRules, JavaObject, type JavaValue, XmlError } from "./java-xml.ts";
+
+export const PROJECTS_MAX = 20_000;
+const GROUPS_MAX = 5000;
+const GROUP_DEPTH_MAX = 100;
+
+const CATALOGUE_PROPERTIES = new Set([
+  ...["projectsEnabled", "projects", "groups", "defaultProjects", "webappLAF", "groupsCollapseThreshold"],
+  ...["name", "path", "indexed", "pattern", "parent", "subgroups"],
+]);
+
+export function isA(value: JavaValue | undefined, simpleName: string): value is JavaObject {
+  return value instanceof JavaObject && value.className.endsWith(`.${simpleName}`);
+}
+
+/** The collection in a property, made on first use as Java's getter would have found it. */
+export function collectionOf(owner: JavaObject, property: string): JavaObject {
+  const existing = owner.properties.get(property);
+  if (existing instanceof JavaObject) return existing;
+  const collection = new JavaObject("", owner.line);
+  owner.properties.set(property, collection);
+  return collection;
+}
+
+export function textOf(owner: JavaObject, property: string): string | undefined {
+  const value = owner.properties.get(property);
+  return typeof value === "string" ? value : undefined;
+}
+
+/** Keeps only what the catalogue needs, so that the origin's tokens and passwords are never held. */
+export const CATALOGUE_RULES: BeanRules = {
+  keeps: (_, property) => CATALOGUE_PROPERTIES.has(property),
+  call(target, method, [group]) {
+    if (method !== "addGroup" || !(group instanceof JavaObject)) return false;
+    if (isA(target, "Group")) {
+      group.properties.set("parent", target);
+      collectionOf(target, "subgroups").items.push(group);
+    } else collectionOf(target, "groups").items.push(group);
+    return true;
+  },
+};
+
+/** @throws XmlError */
+export function catalogueOf(configuration: JavaObject): Catalogue {
+  const { line, properties } = configuration;
+  if (!isA(configuration, "Configuration")) throw new XmlError(line, "this is not an OpenGrok configuration");
+  const projects = [...collectionOf(configuration, "projects").entries].map(([key, value]) =>
+    projectOf(key, value, line),
+  );
+  if (projects.length > PROJECTS_MAX) throw new XmlError(line, `there are more than ${PROJECTS_MAX} projects`);
+  const threshold = properties.get("groupsCollapseThreshold");
+  return {
+    projectsEnabled: properties.get("projectsEnabled") === true,
+    projects: projects.sort((a, b) => compareText(a.name, b.name)),
+    groups: groupsOf(configuration),
+    defaultProjects: collectionOf(configuration, "defaultProjects")
+      .items.flatMap((item) => (item instanceof JavaObject ? (textOf(item, "name") ?? []) : []))
+      .sort(),
+    style: textOf(configuration, "webappLAF") ?? EMPTY_CATALOGUE.style,
+    groupsCollapseThreshold: typeof threshold === "number" ? threshold : EMPTY_CATALOGUE.groupsCollapseThreshold,
+  };
+}
+
+function projectOf(key: string, value: JavaValue, line: number): Project {
+  if (!(value instanceof JavaObject) || key === "") throw new XmlError(line, `the project "${key}" is not a project`);
+  const name = textOf(value, "name") ?? key;
+  // The origin selects by key and reports by name. If they differed, a rule on one would miss the other.
+  if (name !== key) throw new XmlError(value.line, `the project "${name}" is filed under another name, "${key}"`);
+  const segments = (textOf(value, "path") ?? name).split(/[/\\]/).filter(Boolean);
+  return {
+    name,
+    path: segments.map((segment) => `/${segment}`).join(""),
+    indexed: value.properties.get("indexed") === true,
+  };
+}
+
+/** As OpenGrok does after reading: start from the groups that have no parent, and follow `subgroups`. */
+function groupsOf(configuration: JavaObject): GroupDefinition[] {
+  const { entries, items } = collectionOf(configuration, "groups");
+  const found = new Map<string, { object: JavaObject; definition: GroupDefinition }>();
+  const visit = (object: JavaValue, parent: string | undefined, depth: number): void => {
+    const name = object instanceof JavaObject ? textOf(object, "name") : undefined;
+    if (!(object instanceof JavaObject) || !name) throw new XmlError(configuration.line, "a group has no name");
+    const earlier = found.get(name);
+    if (earlier?.object === object && parent === undefined) return;
+    if (earlier) throw new XmlError(object.line, `the group "${name}" is defined twice`);
+    if (depth > GROUP_DEPTH_MAX || found.size >= GROUPS_MAX) {
+      throw new XmlError(object.line, `there are over ${GROUPS_MAX} groups, or over ${GROUP_DEPTH_MAX} levels of them`);
+    }
+    found.set(name, { object, definition: { name, pattern: textOf(object, "pattern") ?? "", parent } });
+    for (const child of new Set(collectionOf(object, "subgroups").items)) visit(child, name, depth + 1);
+  };
+  const listed = [...entries.values(), ...items].filter((group) => group instanceof JavaObject);
+  const children = new Set(listed.flatMap((group) => collectionOf(group, "subgroups").items));
+  for (const group of listed) {
+    if (!isA(group.properties.get("parent"), "Group") && !children.has(group)) visit(group, undefined, 1);
+  }
+  return [...found.values()].map(({ definition }) => definition).sort((a, b) => compareText(a.name, b.name));
+}

@@ -1,0 +1,92 @@
+/** Warnings about a policy that is valid, but may let in more people than its author meant. */
+import type { Site } from "../catalogue/site.ts";
+import { namedTargets } from "./document.ts";
+import { Judge } from "./judge.ts";
+import { NO_DIRECTORY } from "./ldap/directory.ts";
+import { type Finding, type Policy, pathOf } from "./load.ts";
+import type { Question } from "./plugins/plugin.ts";
+import { applies, type Entry, isTargeted, labelOf, type StackEntry, UNNAMED_PROJECT, walk } from "./stack.ts";
+
+const NAMES_SHOWN_MAX = 30;
+
+export async function adviseOn(policy: Policy, site: Site): Promise<Finding[]> {
+  return [...silentAllows(policy.root), ...missingUsers(policy), ...(await openProjects(policy, site))];
+}
+
+const warning = (position: string, message: string): Finding => ({
+  severity: "warning",
+  path: pathOf(position),
+  message,
+});
+
+/** Whether a stack can only allow after some plugin has said yes. */
+function needsAYes(entry: Entry<Question>): boolean {
+  if (!("entries" in entry)) return true;
+  for (const child of entry.entries) {
+    if (child.flag === "SUFFICIENT" && !needsAYes(child)) return false;
+    const binds = child.flag === "OPTIONAL" ? entry.entries.length === 1 : child.flag !== "SUFFICIENT";
+    if (binds && !isTargeted(child) && needsAYes(child)) return true;
+  }
+  return false;
+}
+
+function silentAllows(root: StackEntry<Question>): Finding[] {
+  const findings: Finding[] = [];
+  if (isTargeted(root))
+    findings.push(warning("", "the root stack has targets, so everything outside them is open to all."));
+  for (const entry of walk(root)) {
+    if (!("entries" in entry) || needsAYes(entry)) continue;
+    // A binding stack that only holds targeted rules is the usual way to file them, and grants nothing by itself.
+    const onlyRestricts = entry.entries.every(({ flag }) => flag === "REQUIRED" || flag === "REQUISITE");
+    if (entry !== root && entry.flag !== "SUFFICIENT" && onlyRestricts) continue;
+    const advice = "Unless that is meant, give it a REQUIRED entry without targets, such as a last FalsePlugin.";
+    findings.push(warning(entry.position, `${labelOf(entry)} can allow with no plugin saying yes. ${advice}`));
+  }
+  return findings;
+}
+
+function missingUsers({ root, plugins }: Policy): Finding[] {
+  const findings: Finding[] = [];
+  for (const entry of walk(root)) {
+    const plugin = plugins.get(entry.position);
+    if (plugin?.decoders) break;
+    if (plugin?.needsUser) {
+      findings.push(
+        warning(entry.position, `${labelOf(entry)} denies everyone, because no UserPlugin comes before it.`),
+      );
+    }
+  }
+  return findings;
+}
+
+async function openProjects(policy: Policy, site: Site): Promise<Finding[]> {
+  const names = site.isKnown
+    ? site.projects.map(({ name }) => name)
+    : [...namedTargets(policy.document.pluginStack).projects, UNNAMED_PROJECT.name];
+  const shown = (list: string[]): string => {
+    const words = list.map((name) => name || (site.isKnown ? "the whole site" : "any project that no entry names"));
+    const more = words.length > NAMES_SHOWN_MAX ? ` and ${words.length - NAMES_SHOWN_MAX} more` : "";
+    return words.slice(0, NAMES_SHOWN_MAX).join(", ") + more;
+  };
+  const anonymous = new Judge(policy, site, undefined, () => NO_DIRECTORY);
+  const targeted = [...walk(policy.root)].filter(isTargeted);
+  const [open, uncovered]: [string[], string[]] = [[], []];
+  for (const name of names) {
+    const project = { kind: "project", name } as const;
+    const { result } = await anonymous.verdict(project);
+    if (result === "allow") open.push(name);
+    else if (site.isKnown && name && targeted.length > 0 && !isCovered(targeted, site, name)) uncovered.push(name);
+  }
+  return [
+    ...(open.length > 0 ? [warning("", `open to anonymous users: ${shown(open)}.`)] : []),
+    ...(uncovered.length > 0 ? [warning("", `no forProjects or forGroups covers: ${shown(uncovered)}.`)] : []),
+  ];
+}
+
+function isCovered(entries: Entry<Question>[], site: Site, name: string): boolean {
+  try {
+    return entries.some((entry) => applies(entry, site.groups, { kind: "project", name }));
+  } catch {
+    return true;
+  }
+}

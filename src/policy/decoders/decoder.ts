@@ -1,0 +1,51 @@
+/** Decoders read an identity from a request. `identify` makes one answer of all that a stack has. */
+import type { Identity } from "../identity.ts";
+
+/** The parts of a request that can hold a credential. */
+export interface Credentials {
+  header(name: string): string | undefined;
+  cookie(name: string): string | undefined;
+  /** The SHA-256 fingerprint, in lower-case hex, of a client certificate that Cloudflare has verified. */
+  certificate(): string | undefined;
+}
+
+export type Decoded =
+  | { status: "valid"; identity: Identity; token?: string }
+  | { status: "invalid"; reason: string }
+  /** A JWT for another issuer or audience. It is invalid unless another decoder accepts that very token. */
+  | { status: "foreign"; reason: string; token: string }
+  | { status: "absent" };
+
+export interface Decoder {
+  /** Stays the same across policy versions for as long as it vouches for the same people. */
+  id: string;
+  /** What it wants, for the text of a 401. */
+  wants: string;
+  signInUrl?: string;
+  /** Throws `Undecidable` when a key server is away. */
+  decode(credentials: Credentials): Decoded | Promise<Decoded>;
+}
+
+export const ABSENT: Decoded = { status: "absent" };
+
+/** The first identity in stack order. One invalid credential spoils the request, whatever else it carries. */
+export async function identify(decoders: readonly Decoder[], credentials: Credentials): Promise<Decoded> {
+  const results: Decoded[] = [];
+  for (const decoder of decoders) {
+    const result = await decoder.decode(credentials);
+    if (result.status === "invalid") return result;
+    results.push(result);
+  }
+  const valid = results.filter((result) => result.status === "valid");
+  for (const result of results) {
+    if (result.status === "foreign" && !valid.some(({ token }) => token === result.token)) {
+      return { status: "invalid", reason: result.reason };
+    }
+  }
+  return valid[0] ?? ABSENT;
+}
+
+/** The token of an `Authorization: Bearer` header. */
+export function bearerOf(authorization: string | undefined): string | undefined {
+  return authorization && /^bearer(?: |$)/i.test(authorization) ? authorization.slice(7).trim() : undefined;
+}

@@ -1,0 +1,57 @@
+/**
+ * An issuer's public keys, fetched on demand. jose's own remote set waits out a cooldown before it believes a new key
+ * and reads a reply of any size, so this one does the fetching and leaves choosing the key to jose.
+ */
+import { createLocalJWKSet, errors, type JWTVerifyGetKey } from "jose";
+import { KB, readText } from "../../lib/bounded.ts";
+import { messageOf } from "../../lib/errors.ts";
+import { Undecidable } from "../undecidable.ts";
+
+const TIMEOUT_MS = 3000;
+const BYTES_MAX = 256 * KB;
+/** How long a key that the issuer has withdrawn is still believed. */
+const LIFETIME_MS = 5 * 60_000;
+const PAUSE_AFTER_FAILURE_MS = 1000;
+/** Tokens with made-up key ids must not turn into a flood on the key server. */
+const FRUITLESS_FETCHES_MAX = 3;
+const FRUITLESS_WINDOW_MS = 10_000;
+
+export function remoteKeySet(url: string): JWTVerifyGetKey {
+  let current: { getKey: JWTVerifyGetKey; fetchedAtMs: number } | undefined;
+  let failure: { error: Undecidable; atMs: number } | undefined;
+  let fruitlessAtMs: number[] = [];
+
+  // A pending fetch belongs to its own request in workerd, so only finished ones are shared.
+  async function refetch(): Promise<JWTVerifyGetKey> {
+    const startedAtMs = Date.now();
+    if (failure && startedAtMs - failure.atMs < PAUSE_AFTER_FAILURE_MS) throw failure.error;
+    try {
+      const response = await fetch(url, { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) });
+      if (response.status !== 200) throw new Error(`it answered ${response.status}`);
+      const getKey = createLocalJWKSet(JSON.parse(await readText(response.body, BYTES_MAX)));
+      if (!current || current.fetchedAtMs <= startedAtMs) current = { getKey, fetchedAtMs: startedAtMs };
+      return getKey;
+    } catch (error) {
+      failure = { error: new Undecidable("The sign-in key server", `${url}: ${messageOf(error)}`), atMs: Date.now() };
+      throw failure.error;
+    }
+  }
+
+  return async (header, token) => {
+    const nowMs = Date.now();
+    if (!current || nowMs - current.fetchedAtMs >= LIFETIME_MS) return (await refetch())(header, token);
+    try {
+      return await current.getKey(header, token);
+    } catch (error) {
+      fruitlessAtMs = fruitlessAtMs.filter((atMs) => nowMs - atMs < FRUITLESS_WINDOW_MS);
+      if (!(error instanceof errors.JWKSNoMatchingKey) || fruitlessAtMs.length >= FRUITLESS_FETCHES_MAX) throw error;
+    }
+    const getKey = await refetch();
+    try {
+      return await getKey(header, token);
+    } catch (error) {
+      fruitlessAtMs.push(nowMs);
+      throw error;
+    }
+  };
+}

@@ -1,0 +1,63 @@
+/** Answers the questions of one request: one verdict for each project or group. */
+import type { Site } from "../catalogue/site.ts";
+import { segmentsOf } from "../catalogue/site.ts";
+import type { Identity } from "./identity.ts";
+import type { Directory } from "./ldap/directory.ts";
+import type { Policy } from "./load.ts";
+import type { Inquiry } from "./plugins/plugin.ts";
+import { decide, type Entity, type Observer, type Verdict } from "./stack.ts";
+
+/** How long one request may wait for directories and custom plugins, all told. */
+export const INQUIRY_TIMEOUT_MS = 9000;
+
+const HELD: Verdict = {
+  result: "deny",
+  by: "the rename guard: it appeared when a project that the policy guards had gone, and stays refused until the next push",
+};
+
+/** Makes the directory for one person's questions, which must end by `deadlineMs`. */
+export type DirectoryFor = (identity: Identity | undefined, deadlineMs: number) => Directory;
+
+export class Judge {
+  readonly #policy: Policy;
+  readonly #site: Site;
+  readonly #inquiry: Inquiry;
+  readonly #verdicts = new Map<string, Promise<Verdict>>();
+
+  constructor(policy: Policy, site: Site, identity: Identity | undefined, directoryFor: DirectoryFor) {
+    const deadlineMs = Date.now() + INQUIRY_TIMEOUT_MS;
+    this.#policy = policy;
+    this.#site = site;
+    this.#inquiry = { identity, directory: directoryFor(identity, deadlineMs), attributes: new Map(), deadlineMs };
+  }
+
+  /** The stack's own answer. */
+  ask(entity: Entity): Promise<Verdict> {
+    const key = `${entity.kind} ${entity.name}`;
+    const verdict = this.#verdicts.get(key) ?? this.trace(entity);
+    this.#verdicts.set(key, verdict);
+    return verdict;
+  }
+
+  /** Asks the stack aloud, and afresh. */
+  trace(entity: Entity, observe?: Observer, note?: (text: string) => void): Promise<Verdict> {
+    return decide(this.#policy.root, this.#site.groups, { inquiry: this.#inquiry, note }, entity, observe);
+  }
+
+  /**
+   * Whether the user may open an entity. For a project that takes more than the stack's yes: it must not be held, and
+   * every project around its folder must be open too. One that the catalogue lacks is judged as if it were there.
+   */
+  async verdict(entity: Entity): Promise<Verdict> {
+    const own = await this.ask(entity);
+    if (own.result !== "allow" || entity.kind === "group") return own;
+    if (this.#site.held.has(entity.name)) return HELD;
+    const project = this.#site.project(entity.name);
+    for (const { name } of project ? this.#site.projectsAround(segmentsOf(project.path)) : []) {
+      if (name === entity.name) continue;
+      const outer = this.#site.held.has(name) ? HELD : await this.ask({ kind: "project", name });
+      if (outer.result !== "allow") return { ...outer, by: `${outer.by}, for the enclosing project "${name}"` };
+    }
+    return own;
+  }
+}

@@ -1,0 +1,21 @@
+import { loadClaimPlugin } from "./claim.ts";
+import { loadLdapAttrPlugin, loadLdapFilterPlugin, loadLdapUserPlugin } from "./ldap.ts";
+import type { PluginLoader } from "./plugin.ts";
+import { loadUserPlugin } from "./user.ts";
+import { loadUserWhiteListPlugin } from "./whitelist.ts";
+
+export const BUILT_IN_PLUGINS: ReadonlyMap<string, PluginLoader> = new Map<string, PluginLoader>([
+  ["UserPlugin", loadUserPlugin],
+  ["UserWhiteListPlugin", loadUserWhiteListPlugin],
+  ["ClaimPlugin", loadClaimPlugin],
+  ["LdapUserPlugin", loadLdapUserPlugin],
+  ["LdapAttrPlugin", loadLdapAttrPlugin],
+  ["LdapFilterPlugin", loadLdapFilterPlugin],
+  ["TruePlugin", () => ({ isAllowed: () => true })],
+  ["FalsePlugin", () => ({ isAllowed: () => false })],
+]);
+
+/** Drops OpenGrok's own package from the class name of a plugin. */
+export function shortPluginName(name: string): string {
+  return name.replace(/^opengrok\.auth\.plugin\./, "");
+}

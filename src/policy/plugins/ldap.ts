@@ -1,0 +1,138 @@
+/** `LdapUserPlugin` finds the user's entry; the other two judge by it. `instance` names the slot that they share. */
+import { foldName, type Identity } from "../identity.ts";
+import type { DirectoryEntry, Pool, Search } from "../ldap/directory.ts";
+import { checkTemplate, type Expanded, expandFilter, parseTransforms } from "../ldap/filter.ts";
+import { type Setup, SetupError } from "../setup.ts";
+import type { PluginLoader, Question } from "./plugin.ts";
+
+const ANY_ENTRY = "(objectclass=*)";
+
+export const loadLdapUserPlugin: PluginLoader = (setup, context) => {
+  const attributes = attributeNames(
+    "attributes",
+    setup.texts("attributes").flatMap((text) => text.split(",")),
+  );
+  const useDN = setup.flag("useDN");
+  const given = setup.optionalText("filter");
+  if (given === undefined && !useDN) {
+    throw new SetupError(
+      "filter",
+      'is missing, so everyone would be the same entry. Add "filter: (uid=%username%)" or "useDN: true".',
+    );
+  }
+  const template = checkTemplate(given ?? ANY_ENTRY);
+  const slot = slotOf(setup);
+  const pool = context.pool(setup.text("configuration"));
+  return {
+    pool,
+    needsUser: true,
+    async isAllowed(question) {
+      const { user, note } = question;
+      question.ldapUsers?.delete(slot);
+      // A service is in no directory, and must not be taken for the person of the same name.
+      if (user?.kind !== "person" || (useDN && !user.username))
+        return refuse(question, "there is no person to look up");
+      const expanded = expandFilter(template, userValues(user));
+      if (!isUsable(expanded, question)) return false;
+      const dn = useDN ? user.username : undefined;
+      const search: Search = { dn, scope: given === undefined ? "base" : "sub", filter: expanded.filter, attributes };
+      const [entry, another] = await find(question, pool, search);
+      if (another) return refuse(question, "several entries match, so the user is ambiguous");
+      if (entry && Object.values(entry.attributes).every((values) => values.length === 0)) {
+        return refuse(question, `${entry.dn} has none of ${attributes.join(", ")}`);
+      }
+      // As in OpenGrok, a user without an entry still fills the slot, so that a filter on %username% can admit them.
+      question.ldapUsers ??= new Map();
+      question.ldapUsers.set(slot, { dn: dn ?? entry?.dn ?? "", attributes: entry?.attributes ?? {} });
+      if (entry) note?.(`the user is ${entry.dn}`);
+      return entry !== undefined;
+    },
+  };
+};
+
+export const loadLdapAttrPlugin: PluginLoader = (setup, context) => {
+  const [attribute = ""] = attributeNames("attribute", [setup.text("attribute")]);
+  const slot = slotOf(setup);
+  const file = setup.text("file");
+  const pool = context.pool(setup.text("configuration"));
+  const allowed = context.list(file, "values");
+  return {
+    pool,
+    needsUser: true,
+    async isAllowed(question) {
+      const user = question.ldapUsers?.get(slot);
+      if (!user?.dn) return refuse(question, NO_LDAP_USER);
+      const search: Search = { dn: user.dn, scope: "base", filter: ANY_ENTRY, attributes: [attribute] };
+      const entry = user.attributes[attribute]?.length ? user : (await find(question, pool, search))[0];
+      const values = entry?.attributes[attribute] ?? [];
+      const listed = values.find((value) => allowed.has(foldName(value)));
+      question.note?.(
+        listed
+          ? `${attribute} "${listed}" is in ${file}`
+          : `no ${attribute} of the user's (${values.join("; ")}) is in ${file}`,
+      );
+      return listed !== undefined;
+    },
+  };
+};
+
+export const loadLdapFilterPlugin: PluginLoader = (setup, context) => {
+  const template = checkTemplate(setup.text("filter"));
+  const transforms = parseTransforms(setup.optionalText("transforms"));
+  const slot = slotOf(setup);
+  const pool = context.pool(setup.text("configuration"));
+  return {
+    pool,
+    needsUser: true,
+    async isAllowed(question) {
+      const entry = question.ldapUsers?.get(slot);
+      if (!entry || !question.user) return refuse(question, NO_LDAP_USER);
+      const values = new Map([...Object.entries(entry.attributes), ...userValues(question.user)]);
+      const expanded = expandFilter(template, values, transforms);
+      if (!isUsable(expanded, question)) return false;
+      return (await find(question, pool, { scope: "sub", filter: expanded.filter, attributes: [] })).length > 0;
+    },
+  };
+};
+
+const NO_LDAP_USER = "no LdapUserPlugin of the same instance has found the user";
+
+function refuse(question: Question, why: string): false {
+  question.note?.(why);
+  return false;
+}
+
+function userValues({ username, id }: Identity): Map<string, (string | undefined)[]> {
+  return new Map([
+    ["username", [username]],
+    ["guid", [id]],
+  ]);
+}
+
+/** A placeholder left as text matches nothing, which a negation would turn into a match for everyone. */
+function isUsable({ filter, unfilled }: Expanded, question: Question): boolean {
+  if (unfilled.length === 0) return true;
+  question.note?.(`there is no single value for ${unfilled.join(", ")}`);
+  return !/\(\s*!/.test(filter) || refuse(question, `${filter} holds a negation, so it is not sent`);
+}
+
+async function find(question: Question, pool: Pool, search: Search): Promise<DirectoryEntry[]> {
+  question.note?.(`filter ${search.filter} under ${search.dn ?? pool.searchBase}`);
+  const { entries, ageMs } = await question.inquiry.directory.search(pool, search);
+  const count = ["no entry", "one entry"][entries.length] ?? "several entries";
+  question.note?.(`found ${count}, ${ageMs > 0 ? `cached ${Math.round(ageMs / 1000)} s ago` : "just now"}`);
+  return entries;
+}
+
+function slotOf(setup: Setup): string {
+  const instance = setup.optionalText("instance");
+  if (instance === undefined) return "";
+  if (!/^[+-]?\d{1,9}$/.test(instance)) throw new SetupError("instance", "must be a whole number.");
+  return String(Number(instance));
+}
+
+function attributeNames(key: string, texts: string[]): string[] {
+  const names = texts.map((text) => text.trim()).filter(Boolean);
+  if (names.length > 0 && names.every((name) => /^[a-z\d][\w.;-]*$/i.test(name))) return names;
+  throw new SetupError(key, "must hold names of LDAP attributes, such as mail.");
+}

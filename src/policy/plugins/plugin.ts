@@ -1,0 +1,54 @@
+/** The interface between the stack and its plugins. A site's own plugins get the narrower one in `custom.ts`. */
+import type { Decoder } from "../decoders/decoder.ts";
+import type { Identity } from "../identity.ts";
+import type { Directory, DirectoryEntry, Pool } from "../ldap/directory.ts";
+import type { ListKind } from "../lists.ts";
+import type { Setup } from "../setup.ts";
+import type { Entity } from "../stack.ts";
+
+/** What all the questions of one request share. */
+export interface Inquiry {
+  identity: Identity | undefined;
+  directory: Directory;
+  attributes: Map<string, unknown>;
+  /** When waiting for directories and custom plugins must end. */
+  deadlineMs: number;
+}
+
+/** One question starts afresh, so that its answer never depends on which others the request asked before. */
+export interface Question {
+  inquiry: Inquiry;
+  /** The identity, once a `UserPlugin` has accepted it. */
+  user?: Identity;
+  /** What `LdapUserPlugin` found, by `instance`. */
+  ldapUsers?: Map<string, DirectoryEntry>;
+  /** Present while the question is being explained. */
+  note?: (text: string) => void;
+}
+
+/** What a plugin can reach while it loads. Each method throws when the thing is not there. */
+export interface LoadContext {
+  list(path: string, kind: ListKind): ReadonlySet<string>;
+  pool(path: string): Pool;
+  /** Nothing, where secrets are out of reach: in a check away from the gate. */
+  secret(name: string): string | undefined;
+  /** Whether `fake` mode may load. */
+  local: boolean;
+}
+
+export interface LoadedPlugin {
+  isAllowed(question: Question, entity: Entity): boolean | Promise<boolean>;
+  unload?(): void | Promise<void>;
+  /** The decoders by which this plugin identifies users. */
+  decoders?: Decoder[];
+  /** Set when the plugin denies everyone unless a `UserPlugin` ran before it. */
+  needsUser?: boolean;
+  /** The directory that it asks. */
+  pool?: Pool;
+  /** Everyone whom it names, for comparing policies. */
+  names?: { field: "username" | "id"; values: ReadonlySet<string> };
+  /** The claim that it checks and the values that satisfy it, for comparing policies. */
+  wantsClaim?: { name: string; values: string[] };
+}
+
+export type PluginLoader = (setup: Setup, context: LoadContext) => LoadedPlugin | Promise<LoadedPlugin>;
