@@ -1,1 +1,8 @@
-export default { fetch: (): Response => new Response("No policy is loaded.", { status: 503 }) };
+import { plugins } from "../plugins/index.ts";
+import { createGate } from "./gate/app.ts";
+
+export { AuditLog } from "../durable-objects/audit-log.ts";
+export { Control } from "../durable-objects/control.ts";
+export { DirectoryCache } from "../durable-objects/directory-cache.ts";
+
+export default createGate({ plugins });

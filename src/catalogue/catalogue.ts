@@ -16,7 +16,10 @@ export interface Catalogue {
   defaultProjects: string[];
   /** The folder of style sheets: OpenGrok's `webappLAF`. */
   style: string;
+  /** Settings of the same names, for the parts of pages that the gate writes itself. */
   groupsCollapseThreshold: number;
+  hitsPerPage: number;
+  cachePages: number;
 }
 
 /** What keeps a rename at the origin from lifting a rule. Each push starts a new one. */
@@ -38,6 +41,8 @@ export const EMPTY_CATALOGUE: Catalogue = {
   defaultProjects: [],
   style: "default",
   groupsCollapseThreshold: 4,
+  hitsPerPage: 25,
+  cachePages: 5,
 };
 
 /** An origin without projects is treated as this one. */

@@ -9,7 +9,8 @@ const GROUPS_MAX = 5000;
 const GROUP_DEPTH_MAX = 100;
 
 const CATALOGUE_PROPERTIES = new Set([
-  ...["projectsEnabled", "projects", "groups", "defaultProjects", "webappLAF", "groupsCollapseThreshold"],
+  ...["projectsEnabled", "projects", "groups", "defaultProjects", "webappLAF"],
+  ...["groupsCollapseThreshold", "hitsPerPage", "cachePages"],
   ...["name", "path", "indexed", "pattern", "parent", "subgroups"],
 ]);
 
@@ -52,7 +53,10 @@ export function catalogueOf(configuration: JavaObject): Catalogue {
     projectOf(key, value, line),
   );
   if (projects.length > PROJECTS_MAX) throw new XmlError(line, `there are more than ${PROJECTS_MAX} projects`);
-  const threshold = properties.get("groupsCollapseThreshold");
+  const count = (key: "groupsCollapseThreshold" | "hitsPerPage" | "cachePages"): number => {
+    const value = properties.get(key);
+    return typeof value === "number" && value >= 0 ? value : EMPTY_CATALOGUE[key];
+  };
   return {
     projectsEnabled: properties.get("projectsEnabled") === true,
     projects: projects.sort((a, b) => compareText(a.name, b.name)),
@@ -61,7 +65,9 @@ export function catalogueOf(configuration: JavaObject): Catalogue {
       .items.flatMap((item) => (item instanceof JavaObject ? (textOf(item, "name") ?? []) : []))
       .sort(),
     style: textOf(configuration, "webappLAF") ?? EMPTY_CATALOGUE.style,
-    groupsCollapseThreshold: typeof threshold === "number" ? threshold : EMPTY_CATALOGUE.groupsCollapseThreshold,
+    groupsCollapseThreshold: count("groupsCollapseThreshold"),
+    hitsPerPage: count("hitsPerPage"),
+    cachePages: count("cachePages"),
   };
 }
 

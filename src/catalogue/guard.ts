@@ -9,8 +9,8 @@ export interface Watched extends NamedTargets {
   ownGroups: GroupDefinition[];
 }
 
-export function startGuard(watched: Watched, catalogue: Catalogue | undefined): Guard {
-  return catalogue ? advanceGuard(watched, NO_GUARD, catalogue, catalogue) : NO_GUARD;
+export function startGuard(watched: Watched, catalogue: Catalogue): Guard {
+  return advanceGuard(watched, NO_GUARD, catalogue, catalogue);
 }
 
 /** The guard once the catalogue has changed from `before` to `after`. */

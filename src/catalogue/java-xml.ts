@@ -105,7 +105,9 @@ export class JavaXmlReader {
     if (++this.#elements > ELEMENTS_MAX) this.#fail(`there are more than ${ELEMENTS_MAX} elements`);
     if (!parent !== (name === "java")) this.#fail("the file must be one <java> element, as XMLEncoder writes it");
     if (!STATEMENT_TAGS.has(name) && !TEXT_TAGS.has(name) && name !== "null") this.#fail(`<${name}> is not understood`);
-    if (parent && name === "void") this.#settle(parent, this.#frames.at(-2), true);
+    // A <void> with a subject of its own leaves its parent waiting for arguments.
+    const actsOnParent = name === "void" && attributes.idref === undefined && attributes.class === undefined;
+    if (parent && actsOnParent) this.#settle(parent, this.#frames.at(-2), true);
     this.#frames.push({ tag: name, attributes, line: this.#parser.line, values: [], text: "" });
   }
 

@@ -58,11 +58,16 @@ const group: z.ZodType<GroupDocument> = z.strictObject({
   subgroups: z.lazy(() => z.array(group)).optional(),
 });
 
+/** The keys that describe a `Subject`. */
+export const subjectKeys = {
+  user: name.optional(),
+  id: name.optional(),
+  claims: z.record(z.string(), z.unknown()).optional(),
+};
+
 const test = z
   .strictObject({
-    user: name.optional(),
-    id: name.optional(),
-    claims: z.record(z.string(), z.unknown()).optional(),
+    ...subjectKeys,
     project: z.string().optional(),
     group: name.optional(),
     expect: z.enum(["allow", "deny"]),

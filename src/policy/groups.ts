@@ -71,6 +71,10 @@ export class GroupTree {
     return this.#byName.has(name);
   }
 
+  parentOf(name: string): string | undefined {
+    return this.#byName.get(name)?.parent;
+  }
+
   /** The subgroups of a group, or the top-level groups. */
   childrenOf(name: string | undefined): readonly GroupDefinition[] {
     return this.#children.get(name) ?? [];
@@ -97,7 +101,7 @@ export class GroupTree {
       const subtree = [group];
       for (const member of subtree) subtree.push(...this.childrenOf(member.name));
       const groups = subtree.map((member) => member.name);
-      for (let up = group.parent; up !== undefined; up = this.#byName.get(up)?.parent) groups.push(up);
+      for (let up = group.parent; up !== undefined; up = this.parentOf(up)) groups.push(up);
       this.#reaches.set(name, { name, patterns: subtree.map(({ pattern }) => pattern), groups });
     }
     return this.#reaches.get(name);

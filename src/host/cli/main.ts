@@ -1,6 +1,18 @@
-import { type Command, CommandError } from "./command.ts";
+import { type Command, reportFailure } from "./command.ts";
 
-const commands: Record<string, Command> = {};
+const commands: Record<string, Command> = {
+  check: { summary: "Check a policy file and run its tests", load: () => import("../policy/check.ts") },
+  push: { summary: "Put a policy in force", load: () => import("../policy/push.ts") },
+  rollback: { summary: "Return to an earlier policy", load: () => import("../policy/rollback.ts") },
+  explain: { summary: "Say why a user may or may not see a project", load: () => import("../policy/explain.ts") },
+  diff: {
+    summary: "Say who gains and loses which project between two policies",
+    load: () => import("../policy/diff.ts"),
+  },
+  import: { summary: "Turn OpenGrok's configuration.xml into a policy", load: () => import("../import/command.ts") },
+  token: { summary: "Make, list and revoke gate tokens", load: () => import("./token.ts") },
+  audit: { summary: "Look up refusals and admin changes", load: () => import("./audit.ts") },
+};
 
 function usage(): string {
   const width = Math.max(...Object.keys(commands).map((name) => name.length));
@@ -22,8 +34,6 @@ export async function main([name = "", ...args]: string[]): Promise<number> {
   try {
     return await (await command.load()).run(args);
   } catch (error) {
-    if (!(error instanceof CommandError)) throw error;
-    console.error(`grokgate ${name}: ${error.message}`);
-    return error.exitCode;
+    return reportFailure(`grokgate ${name}`, error);
   }
 }

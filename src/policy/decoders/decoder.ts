@@ -22,6 +22,8 @@ export interface Decoder {
   /** What it wants, for the text of a 401. */
   wants: string;
   signInUrl?: string;
+  /** Why its key server failed when this isolate last asked, if it did. */
+  outage?(): string | undefined;
   /** Throws `Undecidable` when a key server is away. */
   decode(credentials: Credentials): Decoded | Promise<Decoded>;
 }

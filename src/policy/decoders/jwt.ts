@@ -56,7 +56,7 @@ export function loadJwtDecoder(setup: Setup): Decoder {
       if (![aud].flat().some((name) => name !== undefined && settings.audience.includes(name))) {
         return { status: "foreign", token, reason: refusedAs("it is meant for another audience") };
       }
-      const claims = await verifyClaims(token, keys, settings);
+      const claims = await verifyClaims(token, keys.getKey, settings);
       const expiresMs = (claims.exp ?? 0) * 1000;
       if (expiresMs <= Date.now()) return invalid("it has expired");
       const identity = identityFrom(id, claims, settings);
@@ -74,6 +74,7 @@ export function loadJwtDecoder(setup: Setup): Decoder {
     id,
     wants: "a JWT from this site's sign-in service",
     signInUrl: signInUrl(setup),
+    outage: keys.outage,
     decode(credentials) {
       const token = findToken(credentials);
       if (token === undefined) return ABSENT;

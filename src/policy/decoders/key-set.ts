@@ -16,7 +16,12 @@ const PAUSE_AFTER_FAILURE_MS = 1000;
 const FRUITLESS_FETCHES_MAX = 3;
 const FRUITLESS_WINDOW_MS = 10_000;
 
-export function remoteKeySet(url: string): JWTVerifyGetKey {
+export interface KeySet {
+  getKey: JWTVerifyGetKey;
+  outage(): string | undefined;
+}
+
+export function remoteKeySet(url: string): KeySet {
   let current: { getKey: JWTVerifyGetKey; fetchedAtMs: number } | undefined;
   let failure: { error: Undecidable; atMs: number } | undefined;
   let fruitlessAtMs: number[] = [];
@@ -30,6 +35,7 @@ export function remoteKeySet(url: string): JWTVerifyGetKey {
       if (response.status !== 200) throw new Error(`it answered ${response.status}`);
       const getKey = createLocalJWKSet(JSON.parse(await readText(response.body, BYTES_MAX)));
       if (!current || current.fetchedAtMs <= startedAtMs) current = { getKey, fetchedAtMs: startedAtMs };
+      failure = undefined;
       return getKey;
     } catch (error) {
       failure = { error: new Undecidable("The sign-in key server", `${url}: ${messageOf(error)}`), atMs: Date.now() };
@@ -37,7 +43,7 @@ export function remoteKeySet(url: string): JWTVerifyGetKey {
     }
   }
 
-  return async (header, token) => {
+  const findKey: JWTVerifyGetKey = async (header, token) => {
     const nowMs = Date.now();
     if (!current || nowMs - current.fetchedAtMs >= LIFETIME_MS) return (await refetch())(header, token);
     try {
@@ -54,4 +60,5 @@ export function remoteKeySet(url: string): JWTVerifyGetKey {
       throw error;
     }
   };
+  return { getKey: findKey, outage: () => failure?.error.message };
 }

@@ -15,7 +15,7 @@ import {
 export interface Lookup {
   /** The policy version and reload count. Facts of another generation are never used. */
   generation: string;
-  /** Whom the facts are about, as an `identityKey`. */
+  /** Whom the facts are about. The search holds everything else of theirs that the answer depends on. */
   user: string;
   pool: Pool;
   search: Search;

@@ -31,20 +31,34 @@ interface PoolState {
   hookedAtMs?: number;
 }
 
+export interface Health {
+  servers: [string, ServerState][];
+  pools: [string, PoolState][];
+}
+
+/** Servers and pools of past policies are forgotten beyond this many. */
+const REMEMBERED_MAX = 200;
+
 export interface PoolPorts {
   transport: Transport;
   now(): number;
   /** Must not throw or make the lookup wait. */
   callHook(hook: WebHook): void;
+  /** Keeps health across evictions, so that a dead server is not waited for again and `recover` still fires. */
+  memory?: { read(): Health | undefined; write(health: Health): void };
 }
 
 export class ServerPools {
   readonly #ports: PoolPorts;
-  readonly #servers = new Map<string, ServerState>();
-  readonly #pools = new Map<string, PoolState>();
+  readonly #servers: Map<string, ServerState>;
+  readonly #pools: Map<string, PoolState>;
+  #remembered = "";
 
   constructor(ports: PoolPorts) {
+    const health = ports.memory?.read();
     this.#ports = ports;
+    this.#servers = new Map(health?.servers);
+    this.#pools = new Map(health?.pools);
   }
 
   health(pool: Pool): ServerHealth[] {
@@ -59,7 +73,21 @@ export class ServerPools {
   }
 
   /** Throws `Undecidable` when no server answers. */
-  async search(pool: Pool, search: Search): Promise<DirectoryEntry[]> {
+  search(pool: Pool, search: Search): Promise<DirectoryEntry[]> {
+    return this.#failOver(pool, search).finally(() => this.#remember());
+  }
+
+  #remember(): void {
+    const health = {
+      servers: [...this.#servers].slice(-REMEMBERED_MAX),
+      pools: [...this.#pools].slice(-REMEMBERED_MAX),
+    };
+    const json = JSON.stringify(health);
+    if (json !== this.#remembered) this.#ports.memory?.write(health);
+    this.#remembered = json;
+  }
+
+  async #failOver(pool: Pool, search: Search): Promise<DirectoryEntry[]> {
     const state = this.#stateOf(pool);
     const isPaused = state.downAtMs !== undefined && this.#ports.now() - state.downAtMs < pool.intervalMs;
     for (const server of isPaused ? [] : this.#candidates(pool, state)) {

@@ -1,0 +1,81 @@
+/** The demo: the gate, a stand-in origin and a sign-in page, all on loopback. */
+import { randomBytes } from "node:crypto";
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { formatTable } from "../../src/host/cli/table.ts";
+import { launch } from "../../src/host/local/launch.ts";
+import { type Issuer, startIssuer } from "./issuer.ts";
+import { startOrigin } from "./origin/origin.ts";
+import { ACCOUNTS, sampleWorld } from "./sample.ts";
+import { html, type Reply, redirect, text, withHeaders } from "./serve.ts";
+
+export async function runDemo(port: number): Promise<number> {
+  const [origin, issuer] = await Promise.all([startOrigin(sampleWorld()), startIssuer()]);
+  const folder = mkdtempSync(join(tmpdir(), "grokgate-demo-"));
+  process.once("exit", () => rmSync(folder, { recursive: true, force: true }));
+  cpSync(join(import.meta.dirname, "../../examples/demo"), folder, { recursive: true });
+  const policyFile = join(folder, "grokgate.yml");
+  writeFileSync(policyFile, readFileSync(policyFile, "utf8").replaceAll("https://sso.example.com", issuer.url));
+  const adminToken = randomBytes(24).toString("hex");
+  writeFileSync(join(folder, "admin-token"), adminToken, { mode: 0o600 });
+  try {
+    return await launch({
+      origin: origin.url,
+      port,
+      policyFile,
+      variables: { ORIGIN_TOKEN: origin.token, ADMIN_TOKEN: adminToken },
+      onReady({ url }) {
+        issuer.intercept = (request, body) => signIn(issuer, url, request.url ?? "", body);
+        console.log(tour(url, issuer.url, folder));
+      },
+    });
+  } finally {
+    await Promise.all([origin.close(), issuer.close()]);
+  }
+}
+
+/** Cookies ignore ports, so one that is set here reaches the gate. */
+async function signIn(issuer: Issuer, gateUrl: string, target: string, body: string): Promise<Reply | undefined> {
+  const { pathname, searchParams } = new URL(target, issuer.url);
+  if (pathname === "/jwks.json") return undefined;
+  const account = ACCOUNTS.find(
+    ({ email }) => email === (searchParams.get("email") ?? new URLSearchParams(body).get("email")),
+  );
+  if (!account) return html(SIGN_IN_PAGE);
+  const token = await issuer.sign({ email: account.email, groups: account.groups });
+  if (pathname === "/token") return text(token);
+  return withHeaders(redirect(`${gateUrl}/`), {
+    "set-cookie": `grokgate_demo=${token}; Path=/; HttpOnly; SameSite=Lax`,
+  });
+}
+
+const SIGN_IN_PAGE = `<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,"><title>Grokgate demo</title>
+<style>:root{color-scheme:light dark;font:16px/1.5 system-ui,sans-serif}body{max-width:40rem;margin:3rem auto;padding:0 1rem}
+button{font:inherit;padding:.4rem .8rem;min-width:15rem;margin-right:.6rem}</style></head>
+<body><h1>Grokgate demo</h1><p>Choose a sample account. Come back here to switch.</p><form method="post">
+${ACCOUNTS.map(({ email, sees }) => `<p><button name="email" value="${email}">${email}</button> sees ${sees}</p>`).join("\n")}
+</form></body></html>`;
+
+function tour(gateUrl: string, signInUrl: string, folder: string): string {
+  return `
+The demo is ready. Its origin is a small stand-in for OpenGrok.
+
+  Sign in   ${signInUrl}/
+  Gate      ${gateUrl}/
+
+${formatTable(ACCOUNTS.map(({ email, sees }) => [`  ${email}`, `sees ${sees}`]))}
+
+Things to try:
+  1. Sign in as each account, select all projects and search for load_config, then for zebraKey.
+  2. As the contractor, open ${gateUrl}/xref/skunkworks/ and then /xref/no-such-project/.
+  3. Add contractor@example.com to ${join(folder, "lists/skunkworks.txt")} and reload.
+  4. In another terminal:
+       export GROKGATE_URL=${gateUrl} GROKGATE_TOKEN=$(cat ${join(folder, "admin-token")})
+       npx grokgate explain --user developer@example.com --project skunkworks
+       npx grokgate audit
+       curl -H "Authorization: Bearer $(curl -s '${signInUrl}/token?email=contractor@example.com')" ${gateUrl}/api/v1/projects
+
+Ctrl-C stops it. Refusals are logged below.
+`;
+}

@@ -1,0 +1,98 @@
+/** What the stand-in origin serves. Tests change it while the origin runs. */
+
+export interface WorldProject {
+  name: string;
+  /** "/" and the name by default. */
+  path?: string;
+  indexed?: boolean;
+  /** Text by path within the project. */
+  files?: Record<string, string>;
+  /** The folders that are repositories, "" for the project's own. */
+  repositories?: string[];
+}
+
+export interface World {
+  projects: WorldProject[];
+  groups?: { name: string; pattern: string; parent?: string }[];
+  defaultProjects?: string[];
+  projectsEnabled?: boolean;
+  messages?: { tags: string[]; text: string }[];
+}
+
+export const pathOf = ({ name, path }: WorldProject): string => path ?? `/${name}`;
+export const isIndexed = ({ indexed }: WorldProject): boolean => indexed !== false;
+
+export function listedProjects({ projects, projectsEnabled }: World): WorldProject[] {
+  return projectsEnabled === false ? [] : projects.filter(isIndexed).sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
+export function membersOf(world: World, pattern: string): WorldProject[] {
+  const matcher = new RegExp(`^(?:${pattern.replace("(?i)", "")})$`, pattern.startsWith("(?i)") ? "i" : "");
+  return listedProjects(world).filter(({ name }) => matcher.test(name));
+}
+
+export function ungroupedProjects(world: World): WorldProject[] {
+  const grouped = new Set((world.groups ?? []).flatMap(({ pattern }) => membersOf(world, pattern)));
+  return listedProjects(world).filter((project) => !grouped.has(project));
+}
+
+/** Text by path under the source root. */
+export function filesOf(projects: WorldProject[]): Map<string, string> {
+  return new Map(
+    projects.flatMap((p) =>
+      Object.entries(p.files ?? {}).map(([name, text]) => [`${pathOf(p)}/${name}`, text] as const),
+    ),
+  );
+}
+
+export function projectAt({ projects }: World, path: string): WorldProject | undefined {
+  return projects.find((project) => `${path}/`.startsWith(`${pathOf(project)}/`));
+}
+
+/** The files that hold every word of a query, in the indexes of the given projects. */
+export function search(world: World, names: string[], query: string): [path: string, text: string][] {
+  const roots = world.projects
+    .filter(({ name }) => world.projectsEnabled === false || names.includes(name))
+    .map(pathOf);
+  const words = query.toLowerCase().split(/\s+/).filter(Boolean);
+  return [...filesOf(world.projects)]
+    .filter(
+      ([path, text]) =>
+        words.every((word) => text.toLowerCase().includes(word)) && roots.some((root) => path.startsWith(`${root}/`)),
+    )
+    .sort(([a], [b]) => (a < b ? -1 : 1));
+}
+
+/** The configuration in XMLEncoder's form, with a secret in it as the real one has. */
+export function configurationXml(world: World, token: string): string {
+  const string = (text: string): string => `<string>${text.replaceAll("&", "&amp;").replaceAll("<", "&lt;")}</string>`;
+  const set = (name: string, content: string): string => `<void property="${name}">${content}</void>\n`;
+  const add = (value: string): string => `<void method="add">${value}</void>`;
+  const put = (key: string, value: string): string => `<void method="put">${string(key)}${value}</void>\n`;
+  const object = (type: string, content: string): string =>
+    `<object class="org.opengrok.indexer.configuration.${type}">${content}</object>`;
+  const project = (p: WorldProject): string =>
+    object(
+      "Project",
+      set("indexed", `<boolean>${isIndexed(p)}</boolean>`) +
+        set("name", string(p.name)) +
+        set("path", string(pathOf(p))),
+    );
+  const groups = (parent?: string): string =>
+    (world.groups ?? [])
+      .filter((group) => group.parent === parent)
+      .map(({ name, pattern }) =>
+        object("Group", set("name", string(name)) + set("pattern", string(pattern)) + groups(name)),
+      )
+      .map((group) => `<void method="addGroup">${group}</void>`)
+      .join("");
+  const defaults = world.projects.filter(({ name }) => world.defaultProjects?.includes(name));
+  const content = [
+    set("authenticationTokens", add(string(token))),
+    set("defaultProjects", `<object class="java.util.TreeSet">${defaults.map(project).map(add).join("")}</object>`),
+    groups(),
+    set("projects", world.projects.map((p) => put(p.name, project(p))).join("")),
+    set("projectsEnabled", `<boolean>${world.projectsEnabled !== false}</boolean>`),
+  ];
+  return `<?xml version="1.0" encoding="UTF-8"?>\n<java class="java.beans.XMLDecoder">${object("Configuration", content.join(""))}</java>\n`;
+}

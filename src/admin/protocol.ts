@@ -1,0 +1,49 @@
+/** What the gate's own API answers. The command line shares these types. */
+import type { Catalogue, Guard } from "../catalogue/catalogue.ts";
+import type { Problem } from "../lib/problems.ts";
+import type { ServerHealth } from "../policy/ldap/pools.ts";
+import type { Flag } from "../policy/stack.ts";
+import type { Scope } from "../tokens/token.ts";
+
+export interface PushResult {
+  /** Absent after a dry run. */
+  version?: number;
+  problems: Problem[];
+  testsPassed: number;
+}
+
+export interface CatalogueReport {
+  /** Both are absent until the origin has answered once. */
+  catalogue?: Catalogue;
+  guard?: Guard;
+  error?: string;
+}
+
+export interface TokenReport {
+  id: string;
+  name: string;
+  kind: "personal" | "service";
+  scopes: Scope[];
+  createdBy: string;
+  created: string;
+  expires: string;
+}
+
+export interface EntryReport {
+  position: string;
+  name: string;
+  flag: Flag;
+  targets: string;
+  health: "ok" | "failed to load" | "degraded" | "down";
+  note?: string;
+  servers?: ServerHealth[];
+}
+
+export interface StackReport {
+  policyVersion: number;
+  catalogueAgeSeconds: number | null;
+  projects: number;
+  /** What needs an admin. */
+  alerts: string[];
+  entries: EntryReport[];
+}

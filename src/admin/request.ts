@@ -1,0 +1,34 @@
+import type { Context, Hono } from "hono";
+import { z } from "zod";
+import { badRequest, Refusal } from "../gate/refusal.ts";
+import type { Authenticated } from "../gate/visit.ts";
+import { formatBytes, KB, readText, TooLargeError } from "../lib/bounded.ts";
+
+export type ApiEnv = { Bindings: { visit: Authenticated } };
+export type Api = Hono<ApiEnv>;
+
+/** The request's JSON body, checked against a schema. @throws Refusal */
+export async function readJson<T>(c: Context<ApiEnv>, schema: z.ZodType<T>, bytesMax = 64 * KB): Promise<T> {
+  let value: unknown;
+  try {
+    value = JSON.parse(await readText(c.req.raw.body, bytesMax));
+  } catch (error) {
+    if (error instanceof TooLargeError)
+      throw new Refusal(413, "too-large", `The body is over ${formatBytes(bytesMax)}.`);
+    throw badRequest("The body is not JSON.");
+  }
+  return checked(schema, value);
+}
+
+/** @throws Refusal */
+export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  throw badRequest(
+    z
+      .prettifyError(result.error)
+      .replaceAll("✖ ", "")
+      .replace(/\s*→\s*/g, " ")
+      .slice(0, 1000),
+  );
+}

@@ -1,0 +1,184 @@
+/**
+ * An isolate's copy of the policy, the catalogue and the tokens. A request reads memory; the control object is asked
+ * for versions every few seconds, and only what has changed is read again.
+ */
+import { Site } from "../catalogue/site.ts";
+import { controlOf, type Env, policySecret } from "../env.ts";
+import { Refusal } from "../gate/refusal.ts";
+import { within } from "../lib/bounded.ts";
+import { messageOf } from "../lib/errors.ts";
+import { log } from "../lib/log.ts";
+import { loadPolicy, type Policy, type PolicySources } from "../policy/load.ts";
+import type { CustomPlugins } from "../policy/plugins/custom.ts";
+import type { SignIn, TokenRecord, TokenTable } from "../tokens/token.ts";
+import { readCatalogue, readPolicy } from "./blobs.ts";
+import type { StoredCatalogue, Versions } from "./stored.ts";
+
+/** From this age a request starts a refresh without waiting for it. */
+const REFRESH_AGE_MS = 5000;
+/** From this age a request waits for one, which bounds how long a change takes to be in force everywhere. */
+const WAIT_AGE_MS = 9500;
+/** How long the last copy serves reads while the control object cannot be reached. */
+const OUTAGE_AGE_MS = 5 * 60_000;
+const NOT_READY_AGE_MS = 500;
+const PAUSE_AFTER_FAILURE_MS = 1000;
+const VERSIONS_TIMEOUT_MS = 3000;
+const LOAD_TIMEOUT_MS = 10_000;
+export const CATALOGUE_AGE_MAX_MS = 15 * 60_000;
+
+export interface Snapshot {
+  /** When the versions were asked for: everything here was current then or later. */
+  asOfMs: number;
+  versions: Versions;
+  /** Zero before the first push. */
+  policyVersion: number;
+  /** Changes with every push and reload. */
+  generation: string;
+  policy?: Policy;
+  catalogue?: StoredCatalogue;
+  /** Present once there are both a policy and a catalogue. */
+  site?: Site;
+  tokens: ReadonlyMap<string, TokenRecord>;
+  signIns: ReadonlyMap<string, SignIn>;
+}
+
+export function catalogueAgeMs({ versions, asOfMs }: Snapshot): number {
+  return (versions.catalogue?.ageMs ?? Infinity) + Date.now() - asOfMs;
+}
+
+export function policySources(env: Env, plugins: CustomPlugins, files: ReadonlyMap<string, string>): PolicySources {
+  return {
+    file(path) {
+      const text = files.get(path);
+      if (text === undefined) throw new Error(`the file ${path} was not pushed with the policy.`);
+      return text;
+    },
+    secret: (name) => policySecret(env, name),
+    offline: false,
+    local: typeof env.LOCAL_LAUNCHER?.token === "string",
+    plugins,
+  };
+}
+
+export class Snapshots {
+  readonly plugins: CustomPlugins;
+  #current: Snapshot | undefined;
+  /** Copies from before this time are known to be out of date, and never serve again. */
+  #supersededAtMs = 0;
+  readonly #unloaded = new WeakSet<Policy>();
+  #backgroundAtMs = 0;
+  #failedAtMs = 0;
+
+  constructor(plugins: CustomPlugins) {
+    this.plugins = plugins;
+  }
+
+  /** The snapshot for one request. It is a promise only when the request has to wait. */
+  get(env: Env, context: ExecutionContext, isRead: boolean): Snapshot | Promise<Snapshot> {
+    const [current, nowMs] = [this.#current, Date.now()];
+    if (!current || current.asOfMs < this.#supersededAtMs || !isRead) return this.#wait(env, context, isRead);
+    const isReady = current.site !== undefined && catalogueAgeMs(current) < CATALOGUE_AGE_MAX_MS;
+    const ageMs = nowMs - current.asOfMs;
+    if (ageMs >= (isReady ? WAIT_AGE_MS : NOT_READY_AGE_MS)) return this.#wait(env, context, isRead);
+    if (ageMs >= REFRESH_AGE_MS && nowMs - this.#backgroundAtMs >= VERSIONS_TIMEOUT_MS) {
+      this.#backgroundAtMs = nowMs;
+      context.waitUntil(this.refresh(env, context).catch(() => {}));
+    }
+    return current;
+  }
+
+  /** Called after a change, so that this isolate's next request sees it. */
+  supersede(): void {
+    this.#supersededAtMs = Date.now() + 1;
+  }
+
+  /** Each caller makes its own calls, since in workerd a pending promise belongs to the request that began it. */
+  async refresh(env: Env, context: ExecutionContext): Promise<Snapshot> {
+    const asOfMs = Date.now();
+    let versions: Versions | undefined;
+    try {
+      versions = await within(VERSIONS_TIMEOUT_MS, controlOf(env).versions());
+      return this.#adopt(await within(LOAD_TIMEOUT_MS, this.#build(env, versions, asOfMs)), context);
+    } catch (error) {
+      if (versions) this.#supersededAtMs = Math.max(this.#supersededAtMs, asOfMs);
+      this.#failedAtMs = Date.now();
+      log({ event: "refresh-failure", reason: messageOf(error) });
+      throw unreachable(messageOf(error));
+    }
+  }
+
+  async #wait(env: Env, context: ExecutionContext, isRead: boolean): Promise<Snapshot> {
+    const lastCopy = (): Snapshot | undefined => {
+      const { asOfMs = 0 } = this.#current ?? {};
+      return isRead && asOfMs >= this.#supersededAtMs && Date.now() - asOfMs < OUTAGE_AGE_MS
+        ? this.#current
+        : undefined;
+    };
+    const paused = Date.now() - this.#failedAtMs < PAUSE_AFTER_FAILURE_MS ? lastCopy() : undefined;
+    if (paused) return paused;
+    try {
+      return await this.refresh(env, context);
+    } catch (error) {
+      const copy = lastCopy();
+      if (copy) return copy;
+      throw error;
+    }
+  }
+
+  async #build(env: Env, versions: Versions, asOfMs: number): Promise<Snapshot> {
+    const old = this.#current;
+    const generation = `${versions.policy?.version ?? 0}.${versions.policy?.reloads ?? 0}`;
+    const hash = versions.catalogue?.hash;
+    const [policy, catalogue, { tokens, signIns }] = await Promise.all([
+      generation === old?.generation ? old.policy : this.#loadPolicy(env, versions.policy?.hash),
+      hash === old?.versions.catalogue?.hash ? old?.catalogue : readCatalogue(env, hash),
+      versions.tokens === old?.versions.tokens ? old : readTokens(env, versions.tokens),
+    ]);
+    const isSameSite = policy === old?.policy && catalogue === old?.catalogue;
+    const site = isSameSite
+      ? old?.site
+      : policy && catalogue && new Site(policy.document, catalogue.catalogue, catalogue.guard);
+    const policyVersion = versions.policy?.version ?? 0;
+    return { asOfMs, versions, policyVersion, generation, policy, catalogue, site, tokens, signIns };
+  }
+
+  async #loadPolicy(env: Env, hash: string | undefined): Promise<Policy | undefined> {
+    if (hash === undefined) return undefined;
+    const { stored, files } = await readPolicy(env, hash);
+    const policy = await loadPolicy(stored.document, policySources(env, this.plugins, files));
+    for (const { severity, message } of policy.findings) {
+      if (severity === "error") log({ event: "plugin-failure", reason: message });
+    }
+    return policy;
+  }
+
+  /** Keeps the newer of two snapshots, and unloads the plugins that it leaves behind. */
+  #adopt(built: Snapshot, context: ExecutionContext): Snapshot {
+    const old = this.#current;
+    const isNewer = !old || built.versions.changes >= old.versions.changes;
+    // Refreshes that overlap may each load the same policy. The one already in use stays, with its caches.
+    const shared = built.generation === old?.generation ? { policy: old.policy } : {};
+    const winner = isNewer ? { ...built, ...shared } : old;
+    this.#current = winner;
+    for (const policy of new Set([built.policy, old?.policy])) {
+      if (policy && policy !== winner.policy && !this.#unloaded.has(policy)) {
+        this.#unloaded.add(policy);
+        context.waitUntil(policy.unload());
+      }
+    }
+    return winner;
+  }
+}
+
+function unreachable(detail: string): Refusal {
+  return new Refusal(503, "no-policy", "The gate cannot read its policy just now. Try again shortly.", { detail });
+}
+
+async function readTokens(env: Env, revision: number): Promise<Pick<Snapshot, "tokens" | "signIns">> {
+  if (revision === 0) return { tokens: new Map(), signIns: new Map() };
+  const table: TokenTable = JSON.parse(await controlOf(env).tokenTable());
+  return {
+    tokens: new Map(table.tokens.map((token) => [token.id, token])),
+    signIns: new Map(Object.entries(table.signIns)),
+  };
+}

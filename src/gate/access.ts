@@ -1,0 +1,134 @@
+/** What one caller may open, list and search, and the refusals for all else. */
+import type { Project } from "../catalogue/catalogue.ts";
+import { type Site, segmentsOf } from "../catalogue/site.ts";
+import { Judge } from "../policy/judge.ts";
+import type { Policy } from "../policy/load.ts";
+import { type Entity, UNNAMED_PROJECT, type Verdict } from "../policy/stack.ts";
+import { outage, unauthenticated } from "./caller.ts";
+import { Refusal, type RefusalFacts } from "./refusal.ts";
+import { type Authenticated, directoryFor } from "./visit.ts";
+
+/** Everything that a user can see, worked out at once for the pages that list projects. */
+export interface View {
+  site: Site;
+  /** The projects that open, by name and in order of name. */
+  open: ReadonlyMap<string, Project>;
+  /** Those that lists show once indexed: in no group, or in at least one allowed group. */
+  listed: readonly Project[];
+  /** The allowed groups among those that have an open project somewhere under them, each with its own listed ones. */
+  groups: ReadonlyMap<string, readonly Project[]>;
+  /** Listed and indexed projects that match no group. */
+  ungrouped: readonly Project[];
+}
+
+export class Access {
+  readonly site: Site;
+  readonly #visit: Authenticated;
+  readonly #judge: Judge;
+
+  constructor(visit: Authenticated, policy: Policy, site: Site) {
+    this.site = site;
+    this.#visit = visit;
+    this.#judge = new Judge(policy, site, visit.caller.identity, directoryFor(visit.env, visit.snapshot.generation));
+  }
+
+  /** Refuses unless the path lies in a project, and every project around it is open. @throws Refusal */
+  async requirePath(segments: readonly string[]): Promise<void> {
+    const around = this.site.projectsAround(segments);
+    // A missing project is judged too, so that not even an outage tells it from a forbidden one.
+    for (const { name } of around.length > 0 ? around : [{ name: segments[0] ?? "" }]) {
+      const { result, by } = await this.#verdict({ kind: "project", name });
+      if (result === "deny" && around.length > 0) throw this.refusal({ detail: `project "${name}"`, decidedBy: by });
+    }
+    if (around.length === 0) throw this.refusal({ detail: "the path is in no project of the catalogue" });
+  }
+
+  /** Whether a project that is closed to the user lies under this folder, so that its listing and log would tell. */
+  async hidesProject(segments: readonly string[]): Promise<boolean> {
+    for (const { name } of this.site.projectsBelow(segments)) {
+      if (!(await this.#allows({ kind: "project", name }))) return true;
+    }
+    return false;
+  }
+
+  /** Those of `names` that the user may search. Forbidden and unknown names are dropped alike. */
+  async searchable(names: Iterable<string>): Promise<string[]> {
+    const found: string[] = [];
+    for (const name of new Set(names)) {
+      const project = this.site.project(name);
+      if (!project?.indexed || !(await this.#allows({ kind: "project", name }))) continue;
+      // A project's index holds the files of any project inside it.
+      if (!(await this.hidesProject(segmentsOf(project.path)))) found.push(name);
+    }
+    return found.sort();
+  }
+
+  /** Refuses an anonymous visitor to whom nothing is open. @throws Refusal */
+  async requireEntry(): Promise<void> {
+    if (this.#visit.caller.via !== "nothing") return;
+    for (const { name } of [UNNAMED_PROJECT, ...this.site.projects]) {
+      if (await this.#allows({ kind: "project", name })) return;
+    }
+    throw this.refusal({ decidedBy: (await this.#verdict(UNNAMED_PROJECT)).by });
+  }
+
+  /** @throws Refusal */
+  async view(): Promise<View> {
+    await this.requireEntry();
+    const open = new Map<string, Project>();
+    for (const project of this.site.projects) {
+      if (await this.#allows({ kind: "project", name: project.name })) open.set(project.name, project);
+    }
+    const [listed, ungrouped]: [Project[], Project[]] = [[], []];
+    const groups = new Map<string, Project[]>();
+    for (const project of this.site.catalogue.projectsEnabled ? open.values() : []) {
+      const direct = this.site.groups.directGroupsOf(project.name);
+      let isListed = direct.length === 0;
+      if (isListed && project.indexed) ungrouped.push(project);
+      for (const name of direct) {
+        if (!(await this.#allows({ kind: "group", name }))) continue;
+        isListed = true;
+        if (project.indexed) (await this.#enterGroup(groups, name)).push(project);
+      }
+      if (isListed) listed.push(project);
+    }
+    return { site: this.site, open, listed, groups, ungrouped };
+  }
+
+  /** The same answer for a forbidden project and for one that does not exist. */
+  refusal(facts: RefusalFacts): Refusal {
+    if (this.#visit.caller.via === "nothing") return unauthenticated(this.#visit, "You are not signed in.", facts);
+    return new Refusal(403, "forbidden", "This does not exist, or you do not have access to it.", facts);
+  }
+
+  /** Adds an allowed group to the view, with its allowed ancestors. */
+  async #enterGroup(groups: Map<string, Project[]>, name: string): Promise<Project[]> {
+    const members = groups.get(name) ?? [];
+    groups.set(name, members);
+    const parent = this.site.groups.parentOf(name);
+    if (parent !== undefined && !groups.has(parent) && (await this.#allows({ kind: "group", name: parent }))) {
+      await this.#enterGroup(groups, parent);
+    }
+    return members;
+  }
+
+  async #allows(entity: Entity): Promise<boolean> {
+    return (await this.#verdict(entity)).result === "allow";
+  }
+
+  async #verdict(entity: Entity): Promise<Verdict> {
+    const verdict = await this.#judge.verdict(entity);
+    if (verdict.result === "unknown") throw outage(verdict.cause, verdict.by);
+    return verdict;
+  }
+}
+
+export function opensPath({ site, open }: View, segments: readonly string[]): boolean {
+  const around = site.projectsAround(segments);
+  return around.length > 0 && around.every(({ name }) => open.has(name));
+}
+
+/** The names that "all projects" stands for. */
+export function indexedNames({ listed }: View): string[] {
+  return listed.filter(({ indexed }) => indexed).map(({ name }) => name);
+}

@@ -1,0 +1,92 @@
+/** The path of every request: read the URL, take a snapshot, find the route, identify the caller, serve or refuse. */
+import { serveOwnRoute } from "../admin/api.ts";
+import { serveStatusPage } from "../admin/status-page.ts";
+import { Snapshots } from "../control/snapshot.ts";
+import { type Env, settingsOf } from "../env.ts";
+import type { CustomPlugins } from "../policy/plugins/custom.ts";
+import { Access } from "./access.ts";
+import { authenticate, isTokenHost } from "./caller.ts";
+import { credentialsOf } from "./credentials.ts";
+import { hasScope, lacksScope, passThrough, serveReload } from "./handlers/admin.ts";
+import { serveApiPath, serveBytes, serveDiff, serveFeed, serveHistory, serveSourcePage } from "./handlers/files.ts";
+import { serveListing, serveOpenSearch, serveProjectList } from "./handlers/listings.ts";
+import { serveProbe, serveStatic } from "./handlers/open.ts";
+import { serveSuggest, serveSuggestConfig } from "./handlers/suggest.ts";
+import { ownRedirect } from "./own-page.ts";
+import { requirePolicy, requireSite } from "./readiness.ts";
+import { Refusal, unknownRoute } from "./refusal.ts";
+import { respondToError } from "./refusal-response.ts";
+import { findRoute, type RouteClass } from "./routes.ts";
+import { serveApiSearch } from "./search/api-search.ts";
+import { serveSearch } from "./search/page-search.ts";
+import { parseTarget } from "./target.ts";
+import type { Arrival, Visit } from "./visit.ts";
+
+type GuardedClass = Exclude<RouteClass, "static" | "probe" | "admin" | "reload" | "status-page" | "refused">;
+
+/** The routes that the stack guards. */
+const HANDLERS: Record<GuardedClass, (visit: Visit) => Promise<Response>> = {
+  listing: serveListing,
+  search: serveSearch,
+  opensearch: serveOpenSearch,
+  "source-page": serveSourcePage,
+  history: serveHistory,
+  diff: serveDiff,
+  feed: serveFeed,
+  bytes: serveBytes,
+  "api-path": serveApiPath,
+  "api-search": serveApiSearch,
+  "api-projects": serveProjectList,
+  suggest: serveSuggest,
+  "suggest-config": serveSuggestConfig,
+};
+
+export interface GateOptions {
+  plugins?: CustomPlugins;
+}
+
+export interface Gate {
+  fetch(request: Request, env: Env, context: ExecutionContext): Promise<Response>;
+}
+
+/** @example export default createGate({ plugins: { OfficeHours } }); */
+export function createGate({ plugins = {} }: GateOptions = {}): Gate {
+  const snapshots = new Snapshots(plugins);
+  return {
+    fetch(request, env, context) {
+      const arrival: Arrival = { request, env, context, snapshots, credentials: credentialsOf(request) };
+      return serve(arrival).catch((error: unknown) => respondToError(arrival, error));
+    },
+  };
+}
+
+async function serve(arrival: Arrival): Promise<Response> {
+  const { request, env, context, snapshots } = arrival;
+  const { method, url } = request;
+  const settings = settingsOf(env);
+  arrival.settings = settings;
+  const target = parseTarget(url, settings.contextPath);
+  if (!target && new URL(url).pathname !== "/") throw unknownRoute();
+  if (!target || (target.segments.length === 0 && !target.endsInSlash)) return ownRedirect(`${settings.contextPath}/`);
+
+  const snapshot = await snapshots.get(env, context, method === "GET" || method === "HEAD");
+  const entered = Object.assign(arrival, { settings, target, snapshot });
+  if (target.segments[0] === "_grokgate") return serveOwnRoute(entered);
+  const policy = requirePolicy(snapshot);
+  const route = findRoute(method, target, snapshot.catalogue?.catalogue.style ?? "default");
+  if (route.class === "static" || route.class === "probe") {
+    if (isTokenHost(entered)) await authenticate(entered);
+    requireSite(snapshot);
+    return route.class === "static" ? serveStatic(entered) : serveProbe(entered);
+  }
+
+  const visit = Object.assign(entered, { caller: await authenticate(entered) });
+  // These come before the catalogue is required, since they are how a broken origin is looked at and mended.
+  if (hasScope(visit.caller, route.scope)) return passThrough(visit, route);
+  if (route.class === "reload") return serveReload(visit);
+  if (route.class === "status-page") return serveStatusPage(visit);
+  if (route.class === "admin" || route.class === "refused") throw lacksScope(visit, route.scope ?? "origin-admin");
+  if (!visit.caller.scopes.includes("read")) throw new Refusal(403, "scope", 'This token lacks the "read" scope.');
+  const access = new Access(visit, policy, requireSite(snapshot));
+  return HANDLERS[route.class](Object.assign(visit, { route, access }));
+}

@@ -1,0 +1,130 @@
+/** Who a request is from: the admin token, a gate token, a user whom a decoder knows, or nobody. */
+import type { Snapshot } from "../control/snapshot.ts";
+import { controlOf } from "../env.ts";
+import { secretsEqual } from "../lib/crypto.ts";
+import { bearerOf, identify } from "../policy/decoders/decoder.ts";
+import { ANY_DECODER, displayName, type Identity, identityKey } from "../policy/identity.ts";
+import { Undecidable } from "../policy/undecidable.ts";
+import {
+  findToken,
+  SCOPES,
+  type Scope,
+  SIGN_IN_LIFETIME_MS,
+  signInOf,
+  supersedes,
+  TOKEN_PREFIX,
+} from "../tokens/token.ts";
+import { Refusal, type RefusalFacts } from "./refusal.ts";
+import type { Entered } from "./visit.ts";
+
+export interface Caller {
+  via: "nothing" | "sign-in" | "token";
+  /** For the audit log. */
+  name: string;
+  /** Whom the stack judges. The admin token has none, so it reads no more than an anonymous visitor. */
+  identity?: Identity;
+  scopes: readonly Scope[];
+  tokenId?: string;
+}
+
+const READ_ONLY: readonly Scope[] = ["read"];
+const NOBODY: Caller = { via: "nothing", name: "anonymous", scopes: READ_ONLY };
+
+/** A gate token outranks other credentials, and an invalid credential never falls through. @throws Refusal */
+export async function authenticate(visit: Entered): Promise<Caller> {
+  const { credentials, settings, snapshot, env } = visit;
+  const authorization = credentials.header("authorization");
+  const bearer = bearerOf(authorization);
+  if (bearer && settings.adminToken && secretsEqual(bearer, settings.adminToken)) {
+    return { via: "token", name: "ADMIN_TOKEN", scopes: SCOPES };
+  }
+  if (bearer && env.LOCAL_LAUNCHER?.token && secretsEqual(bearer, env.LOCAL_LAUNCHER.token)) {
+    return { via: "token", name: "the local launcher", scopes: ["policy"] };
+  }
+  const secret = bearer ?? basicPasswordOf(authorization);
+  if (secret?.startsWith(TOKEN_PREFIX)) return callerOfToken(visit, secret);
+  if (isTokenHost(visit)) throw unauthenticated(visit, "This hostname accepts nothing but gate tokens.");
+
+  const decoded = await identify(snapshot.policy?.decoders ?? [], credentials).catch((error: unknown) => {
+    throw error instanceof Undecidable ? outage(error) : error;
+  });
+  if (decoded.status === "absent") return NOBODY;
+  if (decoded.status !== "valid") throw unauthenticated(visit, decoded.reason);
+  if (snapshot.signIns.size > 0) noteSignIn(visit, decoded.identity);
+  return { via: "sign-in", name: displayName(decoded.identity), identity: decoded.identity, scopes: READ_ONLY };
+}
+
+export function isTokenHost({ snapshot, request }: Entered): boolean {
+  const hostname = snapshot.policy?.document.hostnames?.tokens;
+  return hostname !== undefined && new URL(request.url).hostname.replace(/\.$/, "") === hostname;
+}
+
+function basicPasswordOf(authorization: string | undefined): string | undefined {
+  if (!authorization || !/^basic /i.test(authorization)) return undefined;
+  try {
+    const pair = atob(authorization.slice(6).trim());
+    return pair.slice(pair.indexOf(":") + 1);
+  } catch {
+    return undefined;
+  }
+}
+
+async function callerOfToken(visit: Entered, token: string): Promise<Caller> {
+  const { tokens, signIns } = visit.snapshot;
+  const record = await findToken(tokens, token);
+  if (!record) throw unauthenticated(visit, "The gate token is unknown, or has been revoked.");
+  const facts = { detail: `token ${record.id}` };
+  if (record.expiresAtMs <= Date.now()) throw unauthenticated(visit, "The gate token has expired.", facts);
+  let identity: Identity = { decoder: ANY_DECODER, kind: "service", username: record.name, id: record.id, claims: {} };
+  if (record.owner !== undefined) {
+    const signIn = signIns.get(record.owner);
+    if (!signIn || Date.now() - signIn.seenAtMs >= SIGN_IN_LIFETIME_MS) {
+      throw unauthenticated(
+        visit,
+        "The token's owner has not signed in for 7 days. It works again once they do.",
+        facts,
+      );
+    }
+    identity = signIn.identity;
+  }
+  return { via: "token", name: displayName(identity), identity, scopes: record.scopes, tokenId: record.id };
+}
+
+/** For each copy of the token table, the identities whose sign-in has been looked at already. */
+const noted = new WeakMap<Snapshot, WeakSet<Identity>>();
+
+/** Keeps a person's tokens alive, and in step with their claims. */
+function noteSignIn({ snapshot, env, context }: Entered, identity: Identity): void {
+  const seen = noted.get(snapshot) ?? new WeakSet();
+  if (seen.has(identity)) return;
+  noted.set(snapshot, seen.add(identity));
+  const owner = identityKey(identity);
+  const recorded = snapshot.signIns.get(owner);
+  const latest = recorded && signInOf(identity, Date.now());
+  if (latest && supersedes(latest, recorded)) {
+    context.waitUntil(
+      controlOf(env)
+        .noteSignIn(owner, JSON.stringify(latest))
+        .catch(() => {}),
+    );
+  }
+}
+
+export function outage(cause: Undecidable, decidedBy?: string): Refusal {
+  const message = `${cause.dependency} is not available, so your access cannot be decided. Try again shortly.`;
+  return new Refusal(503, "undecidable", message, { detail: cause.message, decidedBy });
+}
+
+/** A 401 that says what kind of credential is wanted. */
+export function unauthenticated(visit: Entered, reason: string, facts: RefusalFacts = {}, wanted?: string): Refusal {
+  const tokensOnly = isTokenHost(visit);
+  const decoders = tokensOnly ? [] : (visit.snapshot.policy?.decoders ?? []);
+  const kinds = new Set([...decoders.map(({ wants }) => wants), "a gate token as a bearer token or a Basic password"]);
+  // Some clients send a Basic password only when challenged, but browsers would answer that with a useless prompt.
+  const offersBasic = tokensOnly || (visit.target.segments[0] === "api" && !visit.credentials.header("sec-fetch-site"));
+  const headers = { "www-authenticate": `Bearer realm="Grokgate"${offersBasic ? ', Basic realm="Grokgate"' : ""}` };
+  return new Refusal(401, "unauthenticated", `${reason} It takes ${wanted ?? [...kinds].join(", or ")}.`, {
+    ...facts,
+    headers,
+  });
+}

@@ -1,0 +1,37 @@
+import type { Credentials } from "../policy/decoders/decoder.ts";
+
+export interface RequestCredentials extends Credentials {
+  /** Every value of a cookie, as sent. */
+  cookies(name: string): string[];
+}
+
+export function credentialsOf(request: Request): RequestCredentials {
+  const { headers } = request;
+  const seen = new Map<string, string | undefined>();
+  const header = (name: string): string | undefined => {
+    if (!seen.has(name)) seen.set(name, headers.get(name) ?? undefined);
+    return seen.get(name);
+  };
+  // Cookie libraries keep one value of a repeated name, where Tomcat reads them all.
+  const cookies = (name: string): string[] =>
+    (header("cookie")?.split(";") ?? []).flatMap((pair) => {
+      const mark = pair.indexOf("=");
+      return mark > 0 && pair.slice(0, mark).trim() === name
+        ? pair
+            .slice(mark + 1)
+            .trim()
+            .replace(/^"(.*)"$/, "$1")
+        : [];
+    });
+  return {
+    header,
+    cookies,
+    cookie: (name) => cookies(name)[0],
+    certificate() {
+      const tls = (request.cf as IncomingRequestCfProperties | undefined)?.tlsClientAuth;
+      return tls?.certVerified === "SUCCESS" && tls.certRevoked !== "1"
+        ? tls.certFingerprintSHA256.toLowerCase()
+        : undefined;
+    },
+  };
+}

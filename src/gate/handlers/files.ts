@@ -1,0 +1,116 @@
+/** Routes about one file or folder. */
+import { within } from "../../lib/bounded.ts";
+import { escapeMarkup } from "../../lib/markup.ts";
+import { cookiesForUser } from "../cookies.ts";
+import { originError, readAnswer, rethrowAsOutage } from "../origin.ts";
+import { ownRedirect } from "../own-page.ts";
+import { withoutNotices } from "../pages/notices.ts";
+import { badRequest, Refusal } from "../refusal.ts";
+import { forward, pickHeaders, relay, relayOther, routeParameters, SANDBOX } from "../relay.ts";
+import { type Parameters, parsePathParameter } from "../target.ts";
+import { publicBase, type Visit } from "../visit.ts";
+import { serveFilteredFolder } from "./listings.ts";
+
+const pathOf = ({ target }: Visit): string[] => target.segments.slice(1);
+
+export async function serveSourcePage(visit: Visit): Promise<Response> {
+  const { access, route, target, settings } = visit;
+  const path = pathOf(visit);
+  if (path.length === 0 && route.path === "/xref/*" && access.site.catalogue.projectsEnabled) {
+    return target.endsInSlash ? serveFilteredFolder(visit, path) : ownRedirect(`${settings.contextPath}/xref/`);
+  }
+  await access.requirePath(path);
+  if (await access.hidesProject(path)) return serveFilteredFolder(visit, path);
+  return relayPage(visit, routeParameters(visit));
+}
+
+export async function serveHistory(visit: Visit): Promise<Response> {
+  await requireWhole(visit, pathOf(visit));
+  return relayPage(visit, routeParameters(visit));
+}
+
+/** OpenGrok shows whichever files `r1` and `r2` name, whatever the path. */
+export async function serveDiff(visit: Visit): Promise<Response> {
+  await visit.access.requirePath(pathOf(visit));
+  const parameters = routeParameters(visit);
+  for (const [name, value] of parameters) {
+    if ((name !== "r1" && name !== "r2") || value === "") continue;
+    const file = /^(\/.*[^/])@[^@]*$/s.exec(value)?.[1];
+    if (file === undefined) throw badRequest(`"${name}" must have the form /project/file@revision.`);
+    await requireWhole(visit, parsePathParameter(name, file));
+  }
+  return parameters.some(([name]) => name === "action") ? relayBytes(visit, parameters) : relayPage(visit, parameters);
+}
+
+export async function serveBytes(visit: Visit): Promise<Response> {
+  await requireWhole(visit, pathOf(visit));
+  return relayBytes(visit, routeParameters(visit));
+}
+
+export async function serveFeed(visit: Visit): Promise<Response> {
+  await requireWhole(visit, pathOf(visit));
+  const response = await forward(visit, []);
+  if (response.status !== 200) return relayOther(visit, response);
+  const feed = await readAnswer(visit.settings, response);
+  // The origin writes its own host and port into each item's link.
+  const link = `<link>${escapeMarkup(new URL(publicBase(visit)).origin)}`;
+  return relay(
+    visit,
+    response,
+    feed.replace(/<link>\s*https?:\/\/[^/<]*/g, () => link),
+  );
+}
+
+/** The API's `path` parameter. OpenGrok judges it as spelt and then resolves it, so only a plain spelling passes. */
+export async function serveApiPath(visit: Visit): Promise<Response> {
+  const given = new URLSearchParams(visit.target.query).getAll("path");
+  await visit.access.requireEntry();
+  if (given.length > 1) throw badRequest('"path" is given more than once.');
+  if (!given[0]) throw new Refusal(406, "bad-request", 'The "path" parameter is missing.');
+  const path = parsePathParameter("path", given[0]);
+  await requireWhole(visit, path);
+  const parameters = routeParameters(visit).map(([name, value]): [string, string] => [
+    name,
+    name === "path" ? `/${path.join("/")}` : value,
+  ]);
+  const response = await forward(visit, parameters, {
+    headers: { accept: visit.credentials.header("accept") ?? "*/*" },
+  });
+  if (!response.ok) throw originError(response);
+  return relay(visit, response, response.body, SANDBOX);
+}
+
+/** For answers that cannot be filtered, and would name any project that lies under the path. */
+async function requireWhole({ access }: Visit, path: string[]): Promise<void> {
+  await access.requirePath(path);
+  if (await access.hidesProject(path)) throw access.refusal({ detail: "a closed project lies under this folder" });
+}
+
+async function relayPage(visit: Visit, parameters: Parameters): Promise<Response> {
+  const response = await forward(visit, parameters);
+  if (response.status !== 200) return relayOther(visit, response);
+  const body =
+    response.body &&
+    (await within(visit.settings.originTimeoutMs, withoutNotices(response.body)).catch(rethrowAsOutage));
+  return relay(visit, response, body);
+}
+
+/** A browser may keep the bytes, but has to ask, and so be judged, before each use. */
+async function relayBytes(visit: Visit, parameters: Parameters): Promise<Response> {
+  const conditions = Object.fromEntries(pickHeaders(visit.request.headers, "if-modified-since"));
+  const response = await forward(visit, parameters, { method: visit.request.method, headers: conditions });
+  if (response.status !== 200 && response.status !== 304) return relayOther(visit, response);
+  const isDiff = visit.route.class === "diff";
+  const isPage =
+    isDiff && !response.headers.has("content-disposition") && response.headers.get("content-type")?.includes("html");
+  const headers: [string, string][] = [
+    ["cache-control", "private, no-cache"],
+    ["x-content-type-options", "nosniff"],
+    ...SANDBOX,
+    ...pickHeaders(response.headers, "content-type", "content-disposition", "last-modified"),
+    ...cookiesForUser(visit, response),
+  ];
+  // For a file that it cannot compare, OpenGrok answers a download with an ordinary page.
+  const body = isPage && response.body ? await withoutNotices(response.body) : response.body;
+  return new Response(body, { status: response.status, headers });
+}

@@ -1,0 +1,56 @@
+/** One request, with more known about it at each stage. */
+import type { Snapshot, Snapshots } from "../control/snapshot.ts";
+import { directoryOf, type Env, type Settings } from "../env.ts";
+import { displayName } from "../policy/identity.ts";
+import type { DirectoryFor } from "../policy/judge.ts";
+import { requestDirectory } from "../policy/ldap/cache.ts";
+import type { Access } from "./access.ts";
+import type { Caller } from "./caller.ts";
+import type { RequestCredentials } from "./credentials.ts";
+import type { Route } from "./routes.ts";
+import type { Target } from "./target.ts";
+
+/** Filled in as the request goes on, so that a refusal can say as much as is known. */
+export interface Arrival {
+  request: Request;
+  env: Env;
+  context: ExecutionContext;
+  snapshots: Snapshots;
+  credentials: RequestCredentials;
+  settings?: Settings;
+  target?: Target;
+  snapshot?: Snapshot;
+  caller?: Caller;
+}
+
+export interface Entered extends Arrival {
+  settings: Settings;
+  target: Target;
+  snapshot: Snapshot;
+}
+
+export interface Authenticated extends Entered {
+  caller: Caller;
+}
+
+/** A request for something that the stack guards. */
+export interface Visit extends Authenticated {
+  route: Route;
+  access: Access;
+}
+
+/** @param generation facts cached under another one are not used. */
+export function directoryFor(env: Env, generation: string): DirectoryFor {
+  return (identity, deadlineMs) =>
+    requestDirectory(
+      generation,
+      () => (identity ? `${identity.kind} ${displayName(identity)}` : ""),
+      deadlineMs,
+      (lookup) => directoryOf(env).lookUp(lookup),
+    );
+}
+
+/** The gate's own address, up to the context path. */
+export function publicBase({ request, settings }: Entered): string {
+  return new URL(request.url).origin + settings.contextPath;
+}

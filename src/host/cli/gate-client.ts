@@ -1,0 +1,82 @@
+/** Calls a gate's own API from the command line. */
+import { MB, readText } from "../../lib/bounded.ts";
+import { messageOf } from "../../lib/errors.ts";
+import { formatProblem, type Problem } from "../../lib/problems.ts";
+import { CommandError } from "./command.ts";
+
+const TIMEOUT_MS = 60_000;
+const ANSWER_BYTES_MAX = 64 * MB;
+
+export const URL_FLAG = { url: { type: "string" } } as const;
+export const REMOTE_HELP = `  --url URL    The gate, with its context path; or set GROKGATE_URL
+The credential is read from GROKGATE_TOKEN. Behind Cloudflare Access, also set
+CF_ACCESS_CLIENT_ID and CF_ACCESS_CLIENT_SECRET.`;
+
+/** The gate refused, or could not be reached: then `status` is 0. */
+export class GateError extends CommandError {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export class GateClient {
+  readonly url: string;
+  readonly #headers: Record<string, string>;
+
+  constructor(url: string, token: string, headers: Record<string, string> = {}) {
+    const parsed = URL.parse(url);
+    if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username) {
+      throw new CommandError("the gate's address must look like https://code.example.com/source.", 2);
+    }
+    if (/[^!-~]/.test(token)) throw new CommandError("GROKGATE_TOKEN holds characters that no token has.", 2);
+    this.url = parsed.origin + parsed.pathname.replace(/\/+$/, "");
+    this.#headers = { ...headers, authorization: `Bearer ${token}` };
+  }
+
+  /** The client that `--url` and the environment describe. */
+  static from(url: string | undefined): GateClient {
+    const { GROKGATE_URL, GROKGATE_TOKEN, CF_ACCESS_CLIENT_ID: id, CF_ACCESS_CLIENT_SECRET: secret } = process.env;
+    const address = url ?? GROKGATE_URL;
+    if (!address) throw new CommandError("which gate? Pass --url, or set GROKGATE_URL.", 2);
+    if (!GROKGATE_TOKEN?.trim())
+      throw new CommandError("set GROKGATE_TOKEN to the admin token, a gate token or your own JWT.", 2);
+    const access =
+      id && secret ? { "cf-access-client-id": id.trim(), "cf-access-client-secret": secret.trim() } : undefined;
+    return new GateClient(address, GROKGATE_TOKEN.trim(), access);
+  }
+
+  /** @param path under `_grokgate/v1`. @throws GateError */
+  async call<T>(method: string, path: string, body?: unknown): Promise<T> {
+    let response: Response;
+    let text: string;
+    try {
+      response = await fetch(`${this.url}/_grokgate/v1${path}`, {
+        method,
+        headers: { ...this.#headers, "content-type": "application/json" },
+        body: body === undefined ? undefined : JSON.stringify(body),
+        redirect: "manual",
+        signal: AbortSignal.timeout(TIMEOUT_MS),
+      });
+      text = await readText(response.body, ANSWER_BYTES_MAX);
+    } catch (error) {
+      throw new GateError(0, `cannot reach ${this.url}: ${messageOf((error as Error).cause ?? error)}`);
+    }
+    if (response.status === 204) return undefined as T;
+    if (!response.headers.get("content-type")?.includes("json")) {
+      const hint = response.headers.has("location")
+        ? "A sign-in page is in the way."
+        : "Does the address end in the context path?";
+      throw new GateError(response.status, `${this.url} answered ${response.status}, and not as a gate does. ${hint}`);
+    }
+    const answer: T & { message?: string; code?: string; problems?: Problem[] } = JSON.parse(text);
+    if (response.ok) return answer;
+    const hint = answer.code === "unknown-route" ? ["Does the address end in the context path?"] : [];
+    throw new GateError(
+      response.status,
+      [answer.message, ...hint, ...(answer.problems ?? []).map(formatProblem)].join("\n"),
+    );
+  }
+}

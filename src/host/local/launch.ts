@@ -1,0 +1,64 @@
+/** Serves a policy file before an origin until the process is told to stop, reloading when its files change. */
+
+import type { PolicyVersion } from "../../control/stored.ts";
+import { messageOf } from "../../lib/errors.ts";
+import { ADMIN_TOKEN_LENGTH_MIN } from "../../tokens/token.ts";
+import { CommandError } from "../cli/command.ts";
+import { checkPolicyFile, findPlugins, requireValid } from "../policy/policy-file.ts";
+import { keepPushed } from "../policy/push.ts";
+import { type LocalGate, type LocalGateOptions, startLocalGate } from "./gate.ts";
+
+export interface LaunchOptions extends LocalGateOptions {
+  policyFile: string;
+  allowUnknown?: boolean;
+  /** Called once the first policy is in force. */
+  onReady(gate: LocalGate): void;
+}
+
+const WORKER_VARIABLE = /^(ORIGIN_TOKEN|ORIGIN_TIMEOUT_MS|ADMIN_TOKEN|RUNNER_SECRET|POLICY_\w+)$/;
+
+/** The part of the environment that is the Worker's. */
+export function workerVariables(): Record<string, string> {
+  const entries = Object.entries(process.env).filter(([name, value]) => value && WORKER_VARIABLE.test(name));
+  return Object.fromEntries(entries) as Record<string, string>;
+}
+
+/** Resolves with the exit code. */
+export async function launch(options: LaunchOptions): Promise<number> {
+  const { policyFile, allowUnknown, stateFolder } = options;
+  checkSettings(options);
+  // With stored state, a bad file leaves the last good policy in force.
+  if (!stateFolder) await requireValid(await checkPolicyFile(policyFile)).unload();
+  const gate = await startLocalGate({ ...options, plugins: findPlugins(policyFile) }).catch((error: unknown) => {
+    const isTaken = /address already in use/i.test(messageOf(error));
+    throw new CommandError(isTaken ? `port ${options.port} is in use. Choose another with --port.` : messageOf(error));
+  });
+
+  const stop = new AbortController();
+  for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => stop.abort(0));
+  const hadPolicy = (await gate.client.call<{ versions: PolicyVersion[] }>("GET", "/policy")).versions.length > 0;
+  let isReady = false;
+  const onSettled = (isInForce: boolean): void => {
+    if (isReady) return;
+    isReady = isInForce || hadPolicy;
+    if (isReady) options.onReady(gate);
+    else stop.abort(1);
+  };
+  try {
+    await keepPushed(gate.client, policyFile, { allowUnknown, signal: stop.signal, onSettled });
+  } finally {
+    await gate.close();
+  }
+  return stop.signal.reason;
+}
+
+function checkSettings({ origin, variables = {} }: LaunchOptions): void {
+  if (!/^https?:$/.test(URL.parse(origin)?.protocol ?? "")) {
+    throw new CommandError("--origin must look like http://127.0.0.1:8080/source.", 2);
+  }
+  if (variables.ADMIN_TOKEN && variables.ADMIN_TOKEN.length < ADMIN_TOKEN_LENGTH_MIN) {
+    throw new CommandError(`ADMIN_TOKEN must have ${ADMIN_TOKEN_LENGTH_MIN} characters or more.`, 2);
+  }
+  if (!variables.ORIGIN_TOKEN)
+    console.error("ORIGIN_TOKEN is not set. OpenGrok needs it to tell the gate its projects.");
+}

@@ -1,0 +1,58 @@
+import type { PushResult } from "../../admin/protocol.ts";
+import { hasErrors } from "../../lib/problems.ts";
+import { print } from "../cli/command.ts";
+import { parseFlags } from "../cli/flags.ts";
+import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
+import { checkPolicyFile, DEFAULT_POLICY_FILE, printProblems, requireValid } from "./policy-file.ts";
+import {
+  CATALOGUE_FLAG,
+  CATALOGUE_HELP,
+  DIRECTORY_FLAG,
+  DIRECTORY_HELP,
+  directoryFromHere,
+  readCatalogueFile,
+} from "./sides.ts";
+
+const USAGE = `Usage: grokgate check [FILE] [--catalogue FILE.xml | --url URL] [--allow-unknown]
+
+Checks a policy (${DEFAULT_POLICY_FILE} by default) and runs its tests, changing nothing. Names of projects
+and groups are checked when there is a gate or a configuration.xml to check them against.
+
+  --allow-unknown       Only warn of names that do not exist yet
+${CATALOGUE_HELP}
+${DIRECTORY_HELP}
+${REMOTE_HELP}`;
+
+const FLAGS = {
+  ...URL_FLAG,
+  ...CATALOGUE_FLAG,
+  ...DIRECTORY_FLAG,
+  "allow-unknown": { type: "boolean", default: false },
+} as const;
+
+export async function run(args: string[]): Promise<number> {
+  const { values, positionals } = parseFlags(args, USAGE, FLAGS, 1);
+  const [file = DEFAULT_POLICY_FILE] = positionals;
+  const allowUnknown = values["allow-unknown"];
+  const catalogue = readCatalogueFile(values.catalogue);
+  const local = await checkPolicyFile(file, {
+    catalogue,
+    allowUnknown,
+    directoryFor: directoryFromHere(values["ask-directory"]),
+  });
+  await local.policy?.unload();
+  const isOnline = !catalogue && Boolean(values.url ?? process.env.GROKGATE_URL);
+  if (isOnline) requireValid(local);
+  const { problems, testsPassed } = isOnline
+    ? await GateClient.from(values.url).call<PushResult>("POST", "/policy", {
+        ...local.bundle,
+        allowUnknown,
+        dryRun: true,
+      })
+    : local;
+  printProblems(problems);
+  if (hasErrors(problems)) return 1;
+  print(`${file} is valid. ${testsPassed} of ${local.policy?.document.tests.length} tests passed.`);
+  if (!isOnline && !catalogue) print("Project and group names were not checked: that takes --url or --catalogue.");
+  return 0;
+}

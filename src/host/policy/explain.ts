@@ -1,0 +1,93 @@
+import { entityOf } from "../../policy/check.ts";
+import { type Explanation, explain, type Step } from "../../policy/explain.ts";
+import { identityOf, type Subject } from "../../policy/identity.ts";
+import { print } from "../cli/command.ts";
+import { parseFlags, usageError } from "../cli/flags.ts";
+import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
+import { formatTable } from "../cli/table.ts";
+import { DEFAULT_POLICY_FILE } from "./policy-file.ts";
+import {
+  CATALOGUE_FLAG,
+  CATALOGUE_HELP,
+  DIRECTORY_FLAG,
+  DIRECTORY_HELP,
+  directoryFromHere,
+  readCatalogueFile,
+  sideOfFile,
+} from "./sides.ts";
+
+const USAGE = `Usage: grokgate explain [FILE] --user NAME (--project NAME | --group NAME)
+
+Shows what each entry of the stack makes of one question. With FILE, or without a gate to ask, it
+works offline on that file (${DEFAULT_POLICY_FILE} by default); otherwise it asks the policy in force.
+
+  --user NAME           Leave out for an anonymous visitor; service:NAME for a service
+  --id ID               The user's id, for lists by id and for %guid%
+  --claims JSON         The user's JWT claims, such as '{"groups":["payments-eng"]}'
+  --json                Print JSON
+${CATALOGUE_HELP}
+${DIRECTORY_HELP}
+${REMOTE_HELP}`;
+
+const FLAGS = {
+  ...URL_FLAG,
+  ...CATALOGUE_FLAG,
+  ...DIRECTORY_FLAG,
+  user: { type: "string" },
+  id: { type: "string" },
+  claims: { type: "string" },
+  project: { type: "string" },
+  group: { type: "string" },
+  json: { type: "boolean" },
+} as const;
+
+export async function run(args: string[]): Promise<number> {
+  const { values, positionals } = parseFlags(args, USAGE, FLAGS, 1);
+  const { user, id, project, group } = values;
+  if ((project === undefined) === (group === undefined)) throw usageError(USAGE, "give either --project or --group.");
+  const subject: Subject = { user, id, claims: parseClaims(values.claims) };
+  let explanation: Explanation;
+  if (positionals.length === 0 && (values.url ?? process.env.GROKGATE_URL)) {
+    explanation = await GateClient.from(values.url).call("POST", "/explain", { ...subject, project, group });
+  } else {
+    const { policy, site } = await sideOfFile(
+      positionals[0] ?? DEFAULT_POLICY_FILE,
+      readCatalogueFile(values.catalogue),
+    );
+    explanation = await explain(
+      policy,
+      site,
+      identityOf(subject),
+      entityOf(values),
+      directoryFromHere(values["ask-directory"]),
+    );
+    await policy.unload();
+  }
+  print(values.json ? JSON.stringify(explanation) : formatExplanation(explanation));
+  return 0;
+}
+
+function parseClaims(json: string | undefined): Record<string, unknown> | undefined {
+  if (json === undefined) return undefined;
+  try {
+    const claims = JSON.parse(json);
+    if (claims?.constructor === Object) return claims;
+  } catch {}
+  throw usageError(USAGE, "--claims takes a JSON object.");
+}
+
+function formatExplanation({ user, entity, decision, decidedBy, steps, remarks }: Explanation): string {
+  const rowsOf = ({ position, name, flag, result, notes }: Step): string[][] => [
+    [`${"  ".repeat(position.split(".").length - 1)}${position} ${name}`.trimEnd(), flag, result, notes[0] ?? ""],
+    ...notes.slice(1).map((note) => ["", "", "", note]),
+  ];
+  // The root says nothing that the verdict does not, unless it was skipped.
+  const shown = steps.filter(({ position, notes }) => position !== "" || notes.length > 0);
+  return [
+    `${user} on ${entity.kind} "${entity.name}": ${decision}`,
+    `${decision === "unknown" ? "Stopped at" : "Decided by"}: ${decidedBy}`,
+    "",
+    formatTable([["ENTRY", "FLAG", "RESULT", "WHY"], ...shown.flatMap(rowsOf)]),
+    ...(remarks.length > 0 ? ["", ...remarks] : []),
+  ].join("\n");
+}
