@@ -1,0 +1,114 @@
+// The gate beside a pass-through Worker and oauth2-proxy, in interleaved rounds. docs/benchmarks.md has the method.
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { CommandError } from "../../src/host/cli/command.ts";
+import { formatTable } from "../../src/host/cli/table.ts";
+import { startRuntime, workerOptions } from "../../src/host/local/gate.ts";
+import { type Issuer, startIssuer } from "../demo/issuer.ts";
+import { median, rate, requirePrograms, startOauth2Proxy, writeScript } from "./gate/load.ts";
+import { FILE_PAGE, FILE_PAGE_BYTES, startSite } from "./gate/site.ts";
+
+const ROUNDS = 7;
+const SECONDS = 3;
+const USERS = Array.from({ length: 200 }, (_, index) => `user${index}@example.com`);
+const HOME_SAMPLES = 41;
+
+const BARE_WORKER = `export default { fetch(request, env) {
+  const { pathname, search } = new URL(request.url);
+  return fetch(env.ORIGIN + pathname + search, request);
+} };`;
+
+const round = (value: number): number => Number(value.toFixed(2));
+
+export async function measure(): Promise<Record<string, unknown>> {
+  const programs = requirePrograms();
+  await using cleanup = new AsyncDisposableStack();
+  const issuer = cleanup.adopt(await startIssuer(), (own) => own.close());
+  const tokens = await Promise.all(USERS.map((email) => issuer.sign({ email })));
+  const ratios = await measureFilePage(programs, issuer, tokens);
+  return { ...ratios, ...(await measureHomePage(issuer, tokens[0] ?? "")) };
+}
+
+async function measureFilePage(
+  programs: ReturnType<typeof requirePrograms>,
+  issuer: Issuer,
+  tokens: string[],
+): Promise<Record<string, number>> {
+  await using cleanup = new AsyncDisposableStack();
+  const folder = cleanup.adopt(mkdtempSync(join(tmpdir(), "grokgate-bench-")), (own) =>
+    rmSync(own, { recursive: true }),
+  );
+  const listFile = join(folder, "users.txt");
+  writeFileSync(listFile, USERS.join("\n"));
+  const site = cleanup.adopt(await startSite(1000, issuer, USERS), (own) => own.close());
+  const proxy = cleanup.adopt(await startOauth2Proxy(programs.oauth2Proxy, site.originBase, issuer, listFile), (own) =>
+    own.close(),
+  );
+  const bareOptions = {
+    ...workerOptions("bare", BARE_WORKER, { ORIGIN: site.originBase }),
+    durableObjects: {},
+    kvNamespaces: [],
+  };
+  const bare = cleanup.adopt(startRuntime([bareOptions], {}), (own) => own.dispose());
+
+  const bases = {
+    gate: site.gateBase,
+    bare: (await bare.unsafeGetDirectURL("bare")).origin,
+    "oauth2-proxy": proxy.base,
+  };
+  const fronts = Object.entries(bases).map(([name, base]) => ({ name, url: base + FILE_PAGE, rates: [] as number[] }));
+  for (const { name, url } of fronts.filter((front) => front.name !== "bare")) {
+    if ((await fetch(url, { redirect: "manual" })).ok)
+      throw new CommandError(`${name} serves the page without a token.`);
+  }
+  const script = writeScript(folder, tokens);
+  // Round zero warms up. The order turns, so that no front always follows the same one.
+  for (let turn = 0; turn <= ROUNDS; turn++) {
+    for (const { url, rates } of [...fronts.slice(turn % 3), ...fronts.slice(0, turn % 3)]) {
+      const measured = await rate(programs.wrk, script, url, SECONDS, FILE_PAGE_BYTES);
+      if (turn > 0) rates.push(measured);
+    }
+  }
+  const rows = fronts.map(({ name, rates }) => [
+    name,
+    ...[median(rates), Math.min(...rates), Math.max(...rates)].map((n) => n.toFixed(0)),
+  ]);
+  console.log(formatTable([["8 KB file page", "requests/s", "worst round", "best round"], ...rows]));
+  const versus = (peer: number): number =>
+    round(median(fronts[0]?.rates.map((own, turn) => own / (fronts[peer]?.rates[turn] ?? 0)) ?? []));
+  return { vsBare: versus(1), vsOauth2Proxy: versus(2) };
+}
+
+/** The cost of the home page should grow no faster than the page does: `homeCostVsSize` at most 1. */
+async function measureHomePage(issuer: Issuer, token: string): Promise<Record<string, number>> {
+  await using cleanup = new AsyncDisposableStack();
+  const sites = [];
+  for (const projects of [200, 2000]) {
+    const site = cleanup.adopt(await startSite(projects, issuer, USERS), (own) => own.close());
+    const bytes = (await (await fetch(`${site.originBase}/source/`)).arrayBuffer()).byteLength;
+    sites.push({ projects, bytes, url: `${site.gateBase}/source/`, timesMs: [] as number[] });
+  }
+  for (let sample = -20; sample < HOME_SAMPLES; sample++) {
+    for (const { url, timesMs } of sites) {
+      const startedAtMs = performance.now();
+      const response = await fetch(url, { headers: { authorization: `Bearer ${token}` } });
+      await response.arrayBuffer();
+      if (!response.ok) throw new CommandError(`the home page answered ${response.status}.`);
+      if (sample >= 0) timesMs.push(performance.now() - startedAtMs);
+    }
+  }
+  const rows = sites.map(({ projects, bytes, timesMs }) => [
+    `${projects} projects`,
+    (bytes / 1024).toFixed(0),
+    median(timesMs).toFixed(1),
+  ]);
+  console.log(`\n${formatTable([["Home page", "origin's KB", "ms"], ...rows])}\n`);
+  const [small = 0, large = 0] = sites.map(({ timesMs }) => median(timesMs));
+  const [smallBytes = 0, largeBytes = 0] = sites.map(({ bytes }) => bytes);
+  return {
+    homeMsAt200: round(small),
+    homeMsAt2000: round(large),
+    homeCostVsSize: round(large / small / (largeBytes / smallBytes)),
+  };
+}
