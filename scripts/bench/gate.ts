@@ -41,7 +41,9 @@ async function measureFilePage(
   );
   const listFile = join(folder, "users.txt");
   writeFileSync(listFile, USERS.join("\n"));
-  const site = cleanup.adopt(await startSite(1000, issuer, USERS), (own) => own.close());
+  const site = cleanup.adopt(await startSite(1000, issuer, USERS, 0), (own) => own.close());
+  // An origin that can hold messages makes the gate search each page for them.
+  const scanning = cleanup.adopt(await startSite(1000, issuer, USERS, 500), (own) => own.close());
   const proxy = cleanup.adopt(await startOauth2Proxy(programs.oauth2Proxy, site.originBase, issuer, listFile), (own) =>
     own.close(),
   );
@@ -54,6 +56,7 @@ async function measureFilePage(
 
   const bases = {
     gate: site.gateBase,
+    "gate, scanning": scanning.gateBase,
     bare: (await bare.unsafeGetDirectURL("bare")).origin,
     "oauth2-proxy": proxy.base,
   };
@@ -65,7 +68,7 @@ async function measureFilePage(
   const script = writeScript(folder, tokens);
   // Round zero warms up. The order turns, so that no front always follows the same one.
   for (let turn = 0; turn <= ROUNDS; turn++) {
-    for (const { url, rates } of [...fronts.slice(turn % 3), ...fronts.slice(0, turn % 3)]) {
+    for (const { url, rates } of [...fronts.slice(turn % fronts.length), ...fronts.slice(0, turn % fronts.length)]) {
       const measured = await rate(programs.wrk, script, url, SECONDS, FILE_PAGE_BYTES);
       if (turn > 0) rates.push(measured);
     }
@@ -75,9 +78,15 @@ async function measureFilePage(
     ...[median(rates), Math.min(...rates), Math.max(...rates)].map((n) => n.toFixed(0)),
   ]);
   console.log(formatTable([["8 KB file page", "requests/s", "worst round", "best round"], ...rows]));
-  const versus = (peer: number): number =>
-    round(median(fronts[0]?.rates.map((own, turn) => own / (fronts[peer]?.rates[turn] ?? 0)) ?? []));
-  return { vsBare: versus(1), vsOauth2Proxy: versus(2) };
+  const [gate = [], scanner = [], bareRates = [], proxyRates = []] = fronts.map(({ rates }) => rates);
+  const ratio = (own: number[], peer: number[]): number =>
+    round(median(own.map((value, turn) => value / (peer[turn] ?? 0))));
+  return {
+    vsBare: ratio(gate, bareRates),
+    vsOauth2Proxy: ratio(gate, proxyRates),
+    scanningVsBare: ratio(scanner, bareRates),
+    scanningVsOauth2Proxy: ratio(scanner, proxyRates),
+  };
 }
 
 /** The cost of the home page should grow no faster than the page does: `homeCostVsSize` at most 1. */
@@ -85,7 +94,7 @@ async function measureHomePage(issuer: Issuer, token: string): Promise<Record<st
   await using cleanup = new AsyncDisposableStack();
   const sites = [];
   for (const projects of [200, 2000]) {
-    const site = cleanup.adopt(await startSite(projects, issuer, USERS), (own) => own.close());
+    const site = cleanup.adopt(await startSite(projects, issuer, USERS, 0), (own) => own.close());
     const bytes = (await (await fetch(`${site.originBase}/source/`)).arrayBuffer()).byteLength;
     sites.push({ projects, bytes, url: `${site.gateBase}/source/`, timesMs: [] as number[] });
   }

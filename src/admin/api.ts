@@ -1,6 +1,6 @@
 /** The gate's own routes, under `_grokgate/`. */
 import { Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import { auditLogOf } from "../env.ts";
 import { authenticate, unauthenticated } from "../gate/caller.ts";
 import { ownJson } from "../gate/own-page.ts";

@@ -1,6 +1,6 @@
 /** Pushing, reading and questioning the policy. */
 import { Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import { audit } from "../audit/record.ts";
 import { readCatalogue, readPolicy } from "../control/blobs.ts";
 import { policySources } from "../control/snapshot.ts";

@@ -1,5 +1,5 @@
 import type { Context, Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import { badRequest, Refusal } from "../gate/refusal.ts";
 import type { Authenticated } from "../gate/visit.ts";
 import { formatBytes, KB, readText, TooLargeError } from "../lib/bounded.ts";

@@ -1,6 +1,6 @@
 /** Making, listing and revoking gate tokens. People manage their own; admins manage everyone's. */
 import { Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import { audit } from "../audit/record.ts";
 import { controlOf } from "../env.ts";
 import { unauthenticated } from "../gate/caller.ts";

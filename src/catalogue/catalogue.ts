@@ -20,6 +20,8 @@ export interface Catalogue {
   groupsCollapseThreshold: number;
   hitsPerPage: number;
   cachePages: number;
+  /** Set when the origin holds no message and can take none, so that file pages need no search for its notices. */
+  takesNoMessages: boolean;
 }
 
 /** What keeps a rename at the origin from lifting a rule. Each push starts a new one. */
@@ -43,6 +45,7 @@ export const EMPTY_CATALOGUE: Catalogue = {
   groupsCollapseThreshold: 4,
   hitsPerPage: 25,
   cachePages: 5,
+  takesNoMessages: false,
 };
 
 /** An origin without projects is treated as this one. */

@@ -10,7 +10,7 @@ const GROUP_DEPTH_MAX = 100;
 
 const CATALOGUE_PROPERTIES = new Set([
   ...["projectsEnabled", "projects", "groups", "defaultProjects", "webappLAF"],
-  ...["groupsCollapseThreshold", "hitsPerPage", "cachePages"],
+  ...["groupsCollapseThreshold", "hitsPerPage", "cachePages", "messageLimit"],
   ...["name", "path", "indexed", "pattern", "parent", "subgroups"],
 ]);
 
@@ -68,6 +68,7 @@ export function catalogueOf(configuration: JavaObject): Catalogue {
     groupsCollapseThreshold: count("groupsCollapseThreshold"),
     hitsPerPage: count("hitsPerPage"),
     cachePages: count("cachePages"),
+    takesNoMessages: properties.get("messageLimit") === 0,
   };
 }
 

@@ -1,6 +1,6 @@
 /** Learns the catalogue from the origin's configuration, one fetch at a time. */
 import type { Settings } from "../env.ts";
-import { fetchOrigin, TOKEN_REFUSED } from "../gate/origin.ts";
+import { fetchOrigin, readAnswer, TOKEN_REFUSED } from "../gate/origin.ts";
 import { Refusal } from "../gate/refusal.ts";
 import { MB, TooLargeError, textChunks } from "../lib/bounded.ts";
 import { messageOf } from "../lib/errors.ts";
@@ -30,7 +30,14 @@ export async function fetchCatalogue(settings: Settings): Promise<Catalogue> {
   }
   const reader = new JavaXmlReader(CATALOGUE_RULES);
   for await (const chunk of textChunks(response.body, CONFIGURATION_BYTES_MAX)) reader.write(chunk);
-  return catalogueOf(reader.end());
+  const catalogue = catalogueOf(reader.end());
+  return { ...catalogue, takesNoMessages: catalogue.takesNoMessages && (await holdsNoMessages(settings)) };
+}
+
+/** Messages from before the limit was lowered live on until they expire. */
+async function holdsNoMessages(settings: Settings): Promise<boolean> {
+  const response = await fetchOrigin(settings, "/api/v1/messages", { withToken: true });
+  return response.ok && (await readAnswer(settings, response)).trim() === "[]";
 }
 
 export class CatalogueRefresher {

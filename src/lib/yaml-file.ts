@@ -1,6 +1,6 @@
 /** Reads a YAML file against a schema, and reports each mistake with its line and likely fix. */
 import { type Document, isAlias, isMap, isPair, isScalar, isSeq, Lexer, LineCounter, parseDocument, visit } from "yaml";
-import type { z } from "zod";
+import type * as z from "zod";
 import { formatBytes, MB } from "./bounded.ts";
 import { messageOf } from "./errors.ts";
 import { suggestOneOf } from "./nearest.ts";

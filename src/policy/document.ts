@@ -1,5 +1,5 @@
 /** The shape of `grokgate.yml`. What a plugin's `setup` may hold is checked when the plugin loads. */
-import { z } from "zod";
+import * as z from "zod";
 import { readYaml, type YamlFile } from "../lib/yaml-file.ts";
 import type { GroupDefinition } from "./groups.ts";
 import { FLAGS, type Flag } from "./stack.ts";

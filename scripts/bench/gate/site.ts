@@ -17,9 +17,14 @@ export interface BenchSite {
 }
 
 /** Every tenth project is closed to all users, and the whitelist guards every other one. */
-export async function startSite(projectCount: number, issuer: Issuer, users: string[]): Promise<BenchSite> {
+export async function startSite(
+  projectCount: number,
+  issuer: Issuer,
+  users: string[],
+  messageLimit: number,
+): Promise<BenchSite> {
   const names = Array.from({ length: projectCount }, (_, index) => `project-${String(index).padStart(4, "0")}`);
-  const origin = await frozenOrigin(names);
+  const origin = await frozenOrigin(names, messageLimit);
   const variables = { ORIGIN_TOKEN: "unchecked" };
   const gate = await startLocalGate({ origin: `${origin.base}/source`, variables, onLog: () => {} });
   const jwt = { decoder: "JwtDecoder", issuer: issuer.url, jwksUrl: issuer.jwksUrl, audience: AUDIENCE };
@@ -45,13 +50,14 @@ export async function startSite(projectCount: number, issuer: Issuer, users: str
   };
 }
 
-async function frozenOrigin(names: string[]): Promise<{ base: string; close(): void }> {
+async function frozenOrigin(names: string[], messageLimit: number): Promise<{ base: string; close(): void }> {
   const code = "static int total = add(first, second);\n".repeat(150);
   const live = await startOrigin({
+    messageLimit,
     projects: names.map((name) => ({ name, repositories: [""], files: { "main.c": code } })),
   });
   const pages = new Map<string | undefined, Buffer>();
-  for (const path of ["/source/", FILE_PAGE, "/source/api/v1/configuration"]) {
+  for (const path of ["/source/", FILE_PAGE, "/source/api/v1/configuration", "/source/api/v1/messages"]) {
     const response = await fetch(new URL(path, live.url), { headers: { authorization: `Bearer ${live.token}` } });
     pages.set(path, Buffer.from((await response.text()).padEnd(FILE_PAGE_BYTES)));
   }

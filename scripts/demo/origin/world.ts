@@ -16,6 +16,7 @@ export interface World {
   groups?: { name: string; pattern: string; parent?: string }[];
   defaultProjects?: string[];
   projectsEnabled?: boolean;
+  messageLimit?: number;
   messages?: { tags: string[]; text: string }[];
 }
 
@@ -91,6 +92,7 @@ export function configurationXml(world: World, token: string): string {
     set("authenticationTokens", add(string(token))),
     set("defaultProjects", `<object class="java.util.TreeSet">${defaults.map(project).map(add).join("")}</object>`),
     groups(),
+    set("messageLimit", `<int>${world.messageLimit ?? 500}</int>`),
     set("projects", world.projects.map((p) => put(p.name, project(p))).join("")),
     set("projectsEnabled", `<boolean>${world.projectsEnabled !== false}</boolean>`),
   ];

@@ -89,9 +89,8 @@ async function requireWhole({ access }: Visit, path: string[]): Promise<void> {
 async function relayPage(visit: Visit, parameters: Parameters): Promise<Response> {
   const response = await forward(visit, parameters);
   if (response.status !== 200) return relayOther(visit, response);
-  const body =
-    response.body &&
-    (await within(visit.settings.originTimeoutMs, withoutNotices(response.body)).catch(rethrowAsOutage));
+  if (!response.body || visit.access.site.catalogue.takesNoMessages) return relay(visit, response, response.body);
+  const body = await within(visit.settings.originTimeoutMs, withoutNotices(response.body)).catch(rethrowAsOutage);
   return relay(visit, response, body);
 }
 

@@ -1,5 +1,5 @@
 /** The difference between two policies, as text, and files of users to compute it for. */
-import { z } from "zod";
+import * as z from "zod";
 import { readYaml, YAML_BYTES_MAX } from "../../lib/yaml-file.ts";
 import { FILE_BYTES_MAX } from "../../policy/bundle.ts";
 import type { Difference, UserChange } from "../../policy/diff.ts";

@@ -1,5 +1,5 @@
 /** OpenGrok's LDAP YAML, in the spellings of both its source and its wiki. Times are in milliseconds. */
-import { z } from "zod";
+import * as z from "zod";
 import { readYaml } from "../../lib/yaml-file.ts";
 import { isSecretName, SECRET_NAME_RULE } from "../setup.ts";
 import type { Pool, Server, WebHook } from "./directory.ts";
