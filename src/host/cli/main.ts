@@ -1,6 +1,9 @@
+import { hostTools } from "../tools/commands.ts";
 import { type Command, CommandError } from "./command.ts";
 
-const commands: Record<string, Command> = {};
+const commands: Record<string, Command> = {
+  ...hostTools,
+};
 
 function usage(): string {
   const width = Math.max(...Object.keys(commands).map((name) => name.length));

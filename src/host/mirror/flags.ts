@@ -1,0 +1,47 @@
+import {
+  asyncTimeoutFlag,
+  CHECK_CONFIG_FLAG,
+  type FlagTable,
+  JSON_FLAG,
+  OLDER_DEBUG_FLAG,
+  toggle,
+  WEB_APP_FLAGS,
+  type WebAppFlags,
+  WORKERS_FLAG,
+  wholeNumber,
+} from "../tools/flags.ts";
+
+export interface MirrorFlags extends WebAppFlags {
+  project: string[];
+  all: boolean;
+  config: string | undefined;
+  check_config: boolean;
+  check_changes: boolean;
+  strip_outgoing: boolean;
+  batch: boolean;
+  logdir: string | undefined;
+  backupcount: number;
+  workers: number;
+  json: boolean;
+}
+
+export const MIRROR_FLAGS: FlagTable = {
+  name: "mirror",
+  olderSpellings: OLDER_DEBUG_FLAG,
+  description: "Updates projects' repositories from their upstreams. Exits with 2 when there was nothing to do.",
+  flags: [
+    { names: ["project"], nargs: "*", help: "projects to mirror" },
+    toggle(["-a", "--all"], "mirror every indexed project"),
+    { names: ["-c", "--config"], help: "configuration file, JSON or YAML" },
+    CHECK_CONFIG_FLAG,
+    toggle(["-I", "--check-changes"], "stop, with exit code 2, if nothing is incoming"),
+    toggle(["--strip-outgoing"], "discard local commits first, and then the project's index (Git, Mercurial)"),
+    toggle(["-b", "--batch"], "log to PROJECT.log in the log folder instead of the console"),
+    { names: ["-L", "--logdir"], help: "log folder for --batch" },
+    { names: ["-B", "--backupcount"], type: wholeNumber, default: 8, help: "old log files to keep (default: 8)" },
+    WORKERS_FLAG,
+    ...WEB_APP_FLAGS,
+    asyncTimeoutFlag(300),
+    JSON_FLAG,
+  ],
+};

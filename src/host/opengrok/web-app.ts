@@ -1,0 +1,125 @@
+// The calls that the tools make to OpenGrok's web app on their own account.
+import { isAbsolute } from "node:path";
+import { CommandError } from "../cli/command.ts";
+import { cached, type ToolContext } from "../tools/context.ts";
+import type { WebAppFlags } from "../tools/flags.ts";
+import { type HeaderMap, headersFromFlag } from "./headers.ts";
+import { describeRefusal, type HttpAnswer, isLoopback, parseWebUrl, send } from "./http.ts";
+
+/** Where the web app is, and how to talk to it. */
+export interface Connection {
+  /** As the user gave it, with any final slash, since it is what `%URL%` stands for. */
+  uri: string;
+  headers: HeaderMap;
+  timeoutSeconds: number;
+  pollsMax: number;
+}
+
+export function connectionFromFlags(flags: WebAppFlags, context: ToolContext): Connection {
+  if (!parseWebUrl(flags.uri)) throw new CommandError(`-U needs an http or https URL, not "${flags.uri}"`);
+  const headers = headersFromFlag(flags.header, context.cwd);
+  context.redactor.learn(headers);
+  return { uri: flags.uri, headers, timeoutSeconds: flags.api_timeout, pollsMax: flags.async_api_timeout ?? 300 };
+}
+
+/** One spelling for all the ways to write an instance's address, to name its locks and state. */
+export function instanceName(uri: string): string {
+  const url = new URL(uri);
+  return `${isLoopback(url) ? "localhost" : url.hostname}:${url.port}${url.pathname.replace(/\/+$/, "")}`;
+}
+
+const projectPath = (project: string): string => `projects/${encodeURIComponent(project)}`;
+
+/** Every method throws, naming the request, unless the web app did what was asked. */
+export class WebApp {
+  readonly #connection: Connection;
+  readonly #context: ToolContext;
+
+  constructor(connection: Connection, context: ToolContext) {
+    this.#connection = connection;
+    this.#context = context;
+  }
+
+  async sourceRoot(): Promise<string> {
+    const { uri, headers } = this.#connection;
+    const known = cached<{ path?: string }>(this.#context, `source root ${uri} ${JSON.stringify(headers)}`, () => ({}));
+    if (known.path) return known.path;
+    const text = (await this.#call("GET", "configuration/sourceRoot")).body.toString().trim();
+    if (!isAbsolute(text)) throw this.#unexpected("configuration/sourceRoot", "an absolute path");
+    known.path = text;
+    return text;
+  }
+
+  indexedProjects(): Promise<string[]> {
+    return this.#names("projects/indexed");
+  }
+
+  /** Paths below the source root, such as `/project/module`. */
+  repositories(project: string): Promise<string[]> {
+    return this.#names(`${projectPath(project)}/repositories`);
+  }
+
+  async repositoryType(repository: string): Promise<string | undefined> {
+    const path = `repositories/property/type?repository=${encodeURIComponent(repository)}`;
+    const { status, body } = await this.#call("GET", path, [200, 404]);
+    return status === 200 ? body.toString().trim() : undefined;
+  }
+
+  async isIndexed(project: string): Promise<boolean> {
+    const path = `${projectPath(project)}/property/indexed`;
+    const text = (await this.#call("GET", path)).body.toString().trim();
+    if (text !== "true" && text !== "false") throw this.#unexpected(path, "true or false");
+    return text === "true";
+  }
+
+  async configuration(): Promise<Buffer> {
+    const { body } = await this.#call("GET", "configuration");
+    if (!looksLikeXml(body)) throw this.#unexpected("configuration", "XML");
+    return body;
+  }
+
+  async setConfiguration(xml: Buffer): Promise<void> {
+    await this.#call("PUT", "configuration", [201], xml);
+  }
+
+  async addProject(project: string): Promise<void> {
+    await this.#call("POST", "projects", [201], project);
+  }
+
+  async deleteProject(project: string): Promise<void> {
+    await this.#call("DELETE", projectPath(project), [204]);
+  }
+
+  async deleteProjectData(project: string): Promise<void> {
+    await this.#call("DELETE", `${projectPath(project)}/data`, [204]);
+  }
+
+  async #names(path: string): Promise<string[]> {
+    const { body } = await this.#call("GET", path);
+    try {
+      const names: unknown = JSON.parse(body.toString());
+      if (Array.isArray(names) && names.every((name) => typeof name === "string")) return names;
+    } catch {
+      // Reported below, like any other shape.
+    }
+    throw this.#unexpected(path, "a JSON list");
+  }
+
+  async #call(method: string, path: string, expected = [200], body?: string | Buffer): Promise<HttpAnswer> {
+    const url = new URL(`${this.#connection.uri.replace(/\/+$/, "")}/api/v1/${path}`);
+    const request = { ...this.#connection, method, url, body };
+    const answer = await send(request, this.#context);
+    if (!expected.includes(answer.status)) throw new Error(describeRefusal(request, answer));
+    return answer;
+  }
+
+  #unexpected(path: string, shape: string): Error {
+    return new Error(`GET ${path} did not answer with ${shape}. Is ${this.#connection.uri} OpenGrok's web app?`);
+  }
+}
+
+/** Tells a configuration from an empty file or a proxy's sign-in page. */
+export function looksLikeXml(bytes: Buffer): boolean {
+  const start = bytes.subarray(0, 512).toString().trimStart();
+  return start.startsWith("<") && !/<(!doctype )?html/i.test(start);
+}

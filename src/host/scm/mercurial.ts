@@ -1,0 +1,35 @@
+import type { Checkout, Scm } from "./scm.ts";
+
+/** `incoming` and `outgoing` exit with 1 when they find nothing. */
+const FOUND_OR_NOT = [0, 1];
+
+/** On a named branch, only that branch is mirrored. */
+async function branchFilter(checkout: Checkout): Promise<string[]> {
+  const branch = (await checkout.run(["branch"])).stdout;
+  return branch === "default" ? [] : ["-b", branch];
+}
+
+export const mercurial: Scm = {
+  name: "hg",
+  aliases: ["mercurial"],
+  program: "hg",
+
+  async hasIncoming(checkout) {
+    return (await checkout.run(["incoming", ...(await branchFilter(checkout))], FOUND_OR_NOT)).exitCode === 0;
+  },
+
+  async pull(checkout) {
+    const filter = await branchFilter(checkout);
+    await checkout.run(["pull", ...filter]);
+    await checkout.run(["update", ...(filter.length === 0 ? ["--check"] : []), "-r", 'max(head() and branch("."))']);
+  },
+
+  async stripOutgoing(checkout) {
+    const { stdout } = await checkout.run(["out", "-q", "-b", ".", "--template={rev}\\n"], FOUND_OR_NOT);
+    if (!stdout) return false;
+    await checkout.run(["--config", "extensions.strip=", "strip", 'outgoing() and branch(".")']);
+    return true;
+  },
+
+  revisions: async (checkout) => ({ local: (await checkout.run(["log", "-r", ".", "--template={node}"])).stdout }),
+};

@@ -1,0 +1,119 @@
+// Runs a `command` step: inside this process if it is our own tool and nothing would differ, otherwise as a program.
+import { basename } from "node:path";
+import { REINDEX_FLAGS, type ReindexFlags, reindexProject } from "../java/reindex.ts";
+import { MIRROR_FLAGS, type MirrorFlags } from "../mirror/flags.ts";
+import type { MirrorHooks } from "../mirror/project.ts";
+import { type MirrorResult, runMirror } from "../mirror/run.ts";
+import { describeFailure, runProcess } from "../process/run.ts";
+import type { CommandStep } from "../steps/step.ts";
+import { applyAppendRule, type Patterns, PROJECT, substitute } from "../steps/substitute.ts";
+import type { ToolContext } from "../tools/context.ts";
+import { parseFlags, UsageExit } from "../tools/flags.ts";
+import { findToolCall, ownFileFor, shieldLeadingDash, type ToolName } from "./own-tools.ts";
+
+/** Longer than any tool of ours gives its own children, so that it can end them first. */
+const GRACE_MS = 12_000;
+
+export interface PreparedCommand {
+  step: CommandStep;
+  name: string;
+  /** The whole command line, substituted. */
+  args: string[];
+  tool?: ToolName | undefined;
+  toolArgs: string[];
+  inProcess: boolean;
+}
+
+export interface StepEnding {
+  /** 0 and 2 mean what they do for a program. Anything else is a failure. */
+  exitCode: number | undefined;
+  cause?: string | undefined;
+  /** From a mirror that ran in-process. */
+  mirror?: MirrorResult | undefined;
+}
+
+export function prepareCommand(step: CommandStep, patterns: Patterns, context: ToolContext): PreparedCommand {
+  const fill = (args: string[]): string[] => args.map((arg) => substitute(arg, patterns));
+  let template = applyAppendRule(step.args, patterns);
+  // Looked for before the project's name goes in, since a project may be called opengrok-mirror.
+  const call = findToolCall(template.map((arg) => substitute(arg, { ...patterns, [PROJECT]: PROJECT })));
+  if (call && patterns[PROJECT]?.startsWith("-")) template = shieldLeadingDash(template, call);
+  const args = fill(template);
+  const [program = "", ...rest] = args;
+  if (!call) return { step, name: basename(program), args, toolArgs: [], inProcess: false };
+
+  const own =
+    call.programAt === 0 ? ownFileFor(program, { ...context, env: { ...context.env, ...step.env } }) : undefined;
+  return {
+    step,
+    name: call.tool,
+    args: own ? [process.execPath, own, ...rest] : args,
+    tool: call.tool,
+    toolArgs: args.slice(call.argsAt),
+    inProcess: !!own && Object.keys(step.env).length === 0 && step.openFilesMax === undefined,
+  };
+}
+
+/** Writes the step's output to the context's log. May throw, which is a failure like any other. */
+export async function runCommand(
+  command: PreparedCommand,
+  hooks: MirrorHooks,
+  context: ToolContext,
+): Promise<StepEnding> {
+  if (!command.inProcess) return runAsProgram(command, context);
+  try {
+    return await runInProcess(command, hooks, context);
+  } catch (error) {
+    if (!(error instanceof UsageExit)) throw error;
+    if (error.exitCode !== 0) return usageFailure(command, error);
+    context.log.info(error.message);
+    return { exitCode: 0 };
+  }
+}
+
+async function runInProcess(
+  { tool, toolArgs }: PreparedCommand,
+  hooks: MirrorHooks,
+  context: ToolContext,
+): Promise<StepEnding> {
+  if (tool === "reindex-project") {
+    context.log.info(await reindexProject(parseFlags<ReindexFlags>(REINDEX_FLAGS, toolArgs), context));
+    return { exitCode: 0 };
+  }
+  const { exitCode, projects } = await runMirror(parseFlags<MirrorFlags>(MIRROR_FLAGS, toolArgs), context, hooks);
+  // A step nearly always names one project. Of several, the one that decided the exit code speaks for them.
+  const mirror = projects.find((project) => project.exitCode === exitCode);
+  return { exitCode, cause: mirror?.cause, mirror };
+}
+
+async function runAsProgram(command: PreparedCommand, context: ToolContext): Promise<StepEnding> {
+  const { step, args, tool } = command;
+  context.redactor.learn(step.env);
+  const result = await runProcess({
+    args,
+    cwd: context.cwd,
+    env: { ...context.env, ...step.env },
+    signal: context.signal,
+    graceMs: GRACE_MS,
+    openFilesMax: step.openFilesMax,
+  });
+  context.log.info(result.output);
+  const { exitCode } = result;
+  if (exitCode === 2 && tool) {
+    // A mistyped flag also gives 2, and taking that for "nothing to do" would stop indexing unnoticed.
+    try {
+      parseFlags(tool === "mirror" ? MIRROR_FLAGS : REINDEX_FLAGS, command.toolArgs);
+    } catch (error) {
+      if (error instanceof UsageExit) return usageFailure(command, error);
+    }
+  }
+  if (exitCode === 0 || exitCode === 2) return { exitCode };
+  // Our tools end with a table. Its last row has the cause.
+  const row =
+    tool === "mirror" ? / failed +[\d.]+ s +(.+)\n\n1 project: 1 failed\n$/.exec(result.output.slice(-8192)) : null;
+  return { exitCode, cause: row?.[1] ?? describeFailure(command.name, result) };
+}
+
+function usageFailure({ name }: PreparedCommand, error: UsageExit): StepEnding {
+  return { exitCode: 1, cause: `${name} was given wrong arguments: ${error.message}` };
+}

@@ -1,0 +1,43 @@
+import { readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { CommandError } from "../cli/command.ts";
+import { type ToolContext, temporaryFolder } from "./context.ts";
+import { messageOf } from "./log.ts";
+
+const TEXT_BYTES_MAX = 16 * 1024 * 1024;
+
+/** Reads a file that a person saved. Line ends become `\n`. */
+export function readUserFile(path: string): string {
+  try {
+    if (statSync(path).size > TEXT_BYTES_MAX) throw new Error("it is larger than 16 MB");
+    return decode(readFileSync(path)).replace(/\r\n?/g, "\n");
+  } catch (error) {
+    const missing = (error as NodeJS.ErrnoException).code === "ENOENT";
+    throw new CommandError(`cannot read ${path}: ${missing ? "there is no such file" : messageOf(error)}`);
+  }
+}
+
+function decode(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  const encoding = first === 0xff || second === 0 ? "utf-16le" : first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
+  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+}
+
+/** Runs `work` with a way to make private temporary files, and removes them afterwards. */
+export async function withTemporaryFiles<Result>(
+  context: ToolContext,
+  work: (create: (name: string, content: string | Buffer) => string) => Promise<Result>,
+): Promise<Result> {
+  const paths: string[] = [];
+  try {
+    return await work((name, content) => {
+      const path = join(temporaryFolder(context), `grokgate-${crypto.randomUUID()}-${name}`);
+      paths.push(path);
+      // OpenGrok's configuration holds its API tokens.
+      writeFileSync(path, content, { flag: "wx", mode: 0o600 });
+      return path;
+    });
+  } finally {
+    for (const path of paths) rmSync(path, { force: true });
+  }
+}
