@@ -2,8 +2,8 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { parse } from "yaml";
-import { messageOf } from "../../src/host/tools/log.ts";
 import { mapInParallel } from "../../src/host/tools/pool.ts";
+import { messageOf } from "../../src/lib/errors.ts";
 import type { Replay } from "../conformance.ts";
 import type { Scenario } from "./sync/format.ts";
 import { judge } from "./sync/judge.ts";

@@ -1,12 +1,12 @@
 // `mirror.yml`. The whole file is validated, whichever project is asked for.
 import { mkdirSync, statSync } from "node:fs";
 import { resolve } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import { isFolder, isProgram } from "../process/locate.ts";
 import { SYSTEMS, systemNamed, teamware } from "../scm/systems.ts";
 import { readEnvironment, readStep, type Step } from "../steps/step.ts";
 import { type ConfigValue, openConfig } from "../tools/config-value.ts";
 import { cached, type ToolContext } from "../tools/context.ts";
-import { messageOf } from "../tools/log.ts";
 import { prefixPattern, shellPattern } from "../tools/patterns.ts";
 
 const SHARED_KEYS = ["command_timeout", "hook_timeout", "incoming_check", "strip_outgoing", "ignore_errors"] as const;

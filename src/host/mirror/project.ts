@@ -1,10 +1,10 @@
 // Mirrors one project: strip, incoming check, pre hook, pull, post hook.
 import { basename, join } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import type { Connection } from "../opengrok/web-app.ts";
 import { describeFailure, runProcess } from "../process/run.ts";
 import { isObject, makeCall } from "../steps/call.ts";
 import { applyAppendRule, basePatterns, expandVariables, substitute } from "../steps/substitute.ts";
-import { messageOf } from "../tools/log.ts";
 import { listRepositories, mirrorEnvironment, type ProjectSite, type Repository } from "./repositories.ts";
 
 /** `degraded` is a failure that `ignore_errors` covers. */

@@ -1,12 +1,12 @@
 // Turns the web app's list of a project's repositories into things that can be checked, pulled and stripped.
 import { basename, delimiter, join, relative } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import type { WebApp } from "../opengrok/web-app.ts";
 import { type Environment, locate } from "../process/locate.ts";
 import { describeFailure, runProcess } from "../process/run.ts";
 import type { Checkout, Reply, Revisions, Scm } from "../scm/scm.ts";
 import { systemNamed, teamware } from "../scm/systems.ts";
 import { cached, type ToolContext } from "../tools/context.ts";
-import { messageOf } from "../tools/log.ts";
 import { isIgnoredRepository, type MirrorConfig, type ProjectSettings } from "./config.ts";
 
 export interface Repository {

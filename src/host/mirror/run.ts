@@ -1,10 +1,11 @@
 // One run of mirror, over any number of projects. The command line and sync's in-process steps both start here.
 import { resolve } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import { CommandError } from "../cli/command.ts";
 import { connectionFromFlags, WebApp } from "../opengrok/web-app.ts";
 import type { ToolContext } from "../tools/context.ts";
 import { withLock } from "../tools/lock.ts";
-import { createLog, LEVELS, messageOf } from "../tools/log.ts";
+import { createLog, LEVELS } from "../tools/log.ts";
 import { checkProjectName } from "../tools/names.ts";
 import { mapInParallel } from "../tools/pool.ts";
 import type { Progress, ProjectOutcome } from "../tools/terminal.ts";

@@ -1,9 +1,9 @@
 // HTTP as OpenGrok's API needs it. `node:http` is used because loading `fetch` costs more than a small run does.
 import type { Agent, IncomingMessage } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "../../lib/errors.ts";
 import { TIMER_MS_MAX } from "../process/run.ts";
 import { cached, type ToolContext } from "../tools/context.ts";
-import { messageOf } from "../tools/log.ts";
 import type { HeaderMap } from "./headers.ts";
 
 const BODY_BYTES_MAX = 512 * 1024 * 1024;
@@ -126,7 +126,10 @@ async function exchange(request: HttpRequest, context: ToolContext): Promise<Htt
     context.log.debug(`${describeRequest(request)} answered ${answer.status}`);
     return answer;
   } catch (error) {
-    const why = context.signal.aborted ? "interrupted" : messageOf(error);
+    // A host with several addresses fails with one error for each, and no message of its own.
+    const why = context.signal.aborted
+      ? "interrupted"
+      : messageOf(error instanceof AggregateError ? error.errors[0] : error);
     throw new Error(`${describeRequest(request)} failed: ${why}`, { cause: error });
   } finally {
     clearTimeout(deadline);

@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import { CommandError } from "../cli/command.ts";
 import { connectionFromFlags, instanceName, WebApp } from "../opengrok/web-app.ts";
 import { isFolder, locate } from "../process/locate.ts";
@@ -17,7 +18,7 @@ import {
   type WebAppFlags,
 } from "../tools/flags.ts";
 import { withLock } from "../tools/lock.ts";
-import { createLog, LEVELS, messageOf } from "../tools/log.ts";
+import { createLog, LEVELS } from "../tools/log.ts";
 import { checkProjectName } from "../tools/names.ts";
 import { ownProgram } from "../tools/own-programs.ts";
 import { runTool } from "../tools/run-tool.ts";

@@ -1,9 +1,9 @@
 // A step is a program to run or a call to make. `sync.yml` is lists of them, and `disabled_command` is one.
 import { resolve } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import { type HeaderMap, headerProblem, readHeadersFile } from "../opengrok/headers.ts";
 import type { ConfigValue, Json } from "../tools/config-value.ts";
 import type { ToolContext } from "../tools/context.ts";
-import { messageOf } from "../tools/log.ts";
 
 export interface CommandStep {
   kind: "command";

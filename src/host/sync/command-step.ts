@@ -14,6 +14,9 @@ import { findToolCall, ownFileFor, shieldLeadingDash, type ToolName } from "./ow
 /** Longer than any tool of ours gives its own children, so that it can end them first. */
 const GRACE_MS = 12_000;
 
+/** How our mirror gives a cause when it runs as a program: in a warning, or in its table. */
+const MIRROR_CAUSE = /(?:: error ignored: | (?:failed|degraded) +[\d.]+ s +)(.+)/;
+
 export interface PreparedCommand {
   step: CommandStep;
   name: string;
@@ -28,6 +31,8 @@ export interface StepEnding {
   /** 0 and 2 mean what they do for a program. Anything else is a failure. */
   exitCode: number | undefined;
   cause?: string | undefined;
+  /** A mirror failed and was told to ignore that. `cause` says how. */
+  degraded?: boolean;
   /** From a mirror that ran in-process. */
   mirror?: MirrorResult | undefined;
 }
@@ -83,7 +88,7 @@ async function runInProcess(
   const { exitCode, projects } = await runMirror(parseFlags<MirrorFlags>(MIRROR_FLAGS, toolArgs), context, hooks);
   // A step nearly always names one project. Of several, the one that decided the exit code speaks for them.
   const mirror = projects.find((project) => project.exitCode === exitCode);
-  return { exitCode, cause: mirror?.cause, mirror };
+  return { exitCode, cause: mirror?.cause, degraded: mirror?.status === "degraded", mirror };
 }
 
 async function runAsProgram(command: PreparedCommand, context: ToolContext): Promise<StepEnding> {
@@ -107,11 +112,9 @@ async function runAsProgram(command: PreparedCommand, context: ToolContext): Pro
       if (error instanceof UsageExit) return usageFailure(command, error);
     }
   }
-  if (exitCode === 0 || exitCode === 2) return { exitCode };
-  // Our tools end with a table. Its last row has the cause.
-  const row =
-    tool === "mirror" ? / failed +[\d.]+ s +(.+)\n\n1 project: 1 failed\n$/.exec(result.output.slice(-8192)) : null;
-  return { exitCode, cause: row?.[1] ?? describeFailure(command.name, result) };
+  const said = tool === "mirror" ? MIRROR_CAUSE.exec(result.output.slice(-8192))?.[1] : undefined;
+  if (exitCode === 0 || exitCode === 2) return { exitCode, cause: said, degraded: said !== undefined };
+  return { exitCode, cause: said ?? describeFailure(command.name, result) };
 }
 
 function usageFailure({ name }: PreparedCommand, error: UsageExit): StepEnding {

@@ -2,9 +2,9 @@
 // because the next incoming check finds nothing. Each project has its own file, so runs never contend for one.
 import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import { instanceName } from "../opengrok/web-app.ts";
 import { type ToolContext, temporaryFolder } from "../tools/context.ts";
-import { messageOf } from "../tools/log.ts";
 import { digest } from "../tools/names.ts";
 import { replaceFile } from "../tools/replace-file.ts";
 

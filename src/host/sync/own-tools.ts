@@ -19,11 +19,16 @@ export interface ToolCall {
   argsAt: number;
 }
 
+/** Programs that run the command line that follows their own arguments. */
+const WRAPPER =
+  /^(sudo|doas|pfexec|runuser|env|nice|ionice|chrt|taskset|time|timeout|flock|nohup|setsid|stdbuf|npx|node|python[\d.]*)$/;
+
 const programName = (path: string): string => basename(path).replace(/\.(js|py)$/, "");
 
 export function findToolCall(args: string[]): ToolCall | undefined {
-  for (const [at, arg] of args.entries()) {
-    // A user or a folder can have a tool's name too.
+  const candidates = WRAPPER.test(basename(args[0] ?? "")) ? args : args.slice(0, 1);
+  for (const [at, arg] of candidates.entries()) {
+    // A user can have a tool's name too.
     if (/^(-u|-g|--user|--group)$/.test(args[at - 1] ?? "")) continue;
     for (const tool of Object.keys(TOOLS) as ToolName[]) {
       if (programName(arg) === `opengrok-${tool}`) return { tool, programAt: at, argsAt: at + 1 };

@@ -1,4 +1,6 @@
 // Runs the steps for one project. `syncProject` is the entry point for the command line and for other programs.
+
+import { messageOf } from "../../lib/errors.ts";
 import { loadMirrorConfig, settingsFor } from "../mirror/config.ts";
 import { MIRROR_FLAGS, type MirrorFlags } from "../mirror/flags.ts";
 import type { MirrorHooks, RepositoryRevisions } from "../mirror/project.ts";
@@ -10,7 +12,7 @@ import { basePatterns, expandVariables, type Patterns } from "../steps/substitut
 import { type ToolContext, temporaryFolder } from "../tools/context.ts";
 import { parseFlags } from "../tools/flags.ts";
 import { withLock } from "../tools/lock.ts";
-import { createLog, LEVELS, messageOf } from "../tools/log.ts";
+import { createLog, LEVELS } from "../tools/log.ts";
 import { checkProjectName } from "../tools/names.ts";
 import { type PreparedCommand, prepareCommand, runCommand, type StepEnding } from "./command-step.ts";
 import { STEP_FOLDER, type SyncConfig } from "./config.ts";
@@ -18,7 +20,7 @@ import { OwedIndex } from "./owed.ts";
 import { findToolCall, type ToolName } from "./own-tools.ts";
 
 export const PYTHON_LOCK = "opengrok-sync";
-const LOG_TAIL_BYTES = 16 * 1024;
+const LOG_TAIL_BYTES = 32 * 1024;
 /** How long cleanup may take once the run is interrupted. */
 const CLEANUP_AFTER_ABORT_MS = 10_000;
 
@@ -157,8 +159,8 @@ class ProjectRun {
     return this.#judge(await this.#execute(step, this.#context, { revisions: this.#pipeline.revisions }));
   }
 
-  #judge({ exitCode, cause, mirror }: StepEnding): Verdict | undefined {
-    if (mirror?.status === "degraded") this.#ignored ??= cause;
+  #judge({ exitCode, cause, degraded, mirror }: StepEnding): Verdict | undefined {
+    if (degraded) this.#ignored ??= cause;
     if (exitCode === 0 || (exitCode === 2 && this.#pipeline.driveOn)) return undefined;
     if (exitCode !== 2) return { status: "failed", cause };
     return { status: mirror?.status === "disabled" ? "disabled" : "unchanged", cause };

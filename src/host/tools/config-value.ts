@@ -1,9 +1,9 @@
 // A cursor into a configuration file. Each accessor gives a value of one type, or throws naming file, line and key.
 import { isAlias, isMap, isNode, isScalar, isSeq, type Scalar } from "yaml";
+import { misspeltFrom, suggestOneOf } from "../../lib/nearest.ts";
 import { CommandError } from "../cli/command.ts";
 import { type ParsedFile, parseConfigText, pythonText } from "./config-syntax.ts";
 import { readUserFile } from "./files.ts";
-import { didYouMean } from "./hint.ts";
 
 /** Bounds what anchors that refer to each other, or to themselves, can expand to. */
 const VALUES_MAX = 1_000_000;
@@ -119,9 +119,9 @@ export class ConfigValue {
       const key = keys.find((known) => known === name);
       if (key && !value.isEmpty) fields[key] = value;
       if (key) continue;
-      const hint = didYouMean(name, keys);
-      if (others === "refuse") value.fail(`unknown key.${hint || ` The keys here are: ${keys.join(", ")}.`}`);
-      if (hint) value.notice(`unknown key, ignored.${hint}`);
+      const problem = `unknown key${others === "ignore" ? ", ignored" : ""}. ${suggestOneOf(name, keys)}`;
+      if (others === "refuse") value.fail(problem);
+      if (misspeltFrom(name, keys)) value.notice(problem);
     }
     return fields;
   }

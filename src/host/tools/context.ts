@@ -30,7 +30,7 @@ export function createContext(options: ContextOptions = {}): ToolContext {
   const env = { ...(options.env ?? process.env) };
   const redactor = new Redactor();
   redactor.learn(env);
-  const signal = AbortSignal.any(options.signal ? [options.signal] : []);
+  const signal = options.signal ?? new AbortController().signal;
   // Each worker's program or request listens.
   setMaxListeners(0, signal);
   const log = createLog(options.level ?? LEVELS.INFO, redactor, options.sink ?? (() => {}));

@@ -1,8 +1,9 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
+import { decodeText, EncodingError, splitLines } from "../../lib/text.ts";
 import { CommandError } from "../cli/command.ts";
 import { type ToolContext, temporaryFolder } from "./context.ts";
-import { messageOf } from "./log.ts";
 
 const TEXT_BYTES_MAX = 16 * 1024 * 1024;
 
@@ -10,17 +11,12 @@ const TEXT_BYTES_MAX = 16 * 1024 * 1024;
 export function readUserFile(path: string): string {
   try {
     if (statSync(path).size > TEXT_BYTES_MAX) throw new Error("it is larger than 16 MB");
-    return decode(readFileSync(path)).replace(/\r\n?/g, "\n");
+    return splitLines(decodeText(readFileSync(path))).join("\n");
   } catch (error) {
+    if (error instanceof EncodingError) throw new CommandError(`${path}:${error.line}: ${error.message}`);
     const missing = (error as NodeJS.ErrnoException).code === "ENOENT";
     throw new CommandError(`cannot read ${path}: ${missing ? "there is no such file" : messageOf(error)}`);
   }
-}
-
-function decode(bytes: Uint8Array): string {
-  const [first, second] = bytes;
-  const encoding = first === 0xff || second === 0 ? "utf-16le" : first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
-  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
 }
 
 /** Runs `work` with a way to make private temporary files, and removes them afterwards. */

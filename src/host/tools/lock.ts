@@ -4,10 +4,10 @@
 // files shared, which excludes the Python tools both ways, and hold exclusively a file named for the instance too.
 import { closeSync, constants, openSync } from "node:fs";
 import { join } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import { CommandError } from "../cli/command.ts";
 import { tryFlock } from "../process/libc.ts";
 import { type ToolContext, temporaryFolder } from "./context.ts";
-import { messageOf } from "./log.ts";
 import { digest, fileNameFor } from "./names.ts";
 
 export interface LockName {

@@ -20,9 +20,3 @@ export function parseLevel(text: string): number | undefined {
   const levels = new Map(Object.entries({ ...LEVELS, NOTSET: 0, WARN: 30, CRITICAL: 50, FATAL: 50 }));
   return levels.get(text.toUpperCase());
 }
-
-/** The message of anything thrown. */
-export function messageOf(error: unknown): string {
-  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
-  return error instanceof Error ? error.message : String(error);
-}

@@ -1,8 +1,8 @@
 // The shell around every host tool: flags, signals, the console and the exit code.
 import { constants } from "node:os";
+import { messageOf } from "../../lib/errors.ts";
 import { createContext, type ToolContext } from "./context.ts";
 import { type CommonFlags, type FlagTable, parseFlags, UsageExit } from "./flags.ts";
-import { messageOf } from "./log.ts";
 import { Terminal } from "./terminal.ts";
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
