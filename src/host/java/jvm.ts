@@ -7,6 +7,8 @@ import { describeFailure, runProcess } from "../process/run.ts";
 import type { ToolContext } from "../tools/context.ts";
 import { type CommonFlags, type Flag, type FlagTable, OLDER_DEBUG_FLAG } from "../tools/flags.ts";
 
+import { parseBoolean } from "../tools/patterns.ts";
+
 const INDEXER_CLASS = "org.opengrok.indexer.index.Indexer";
 /** Time for the indexer to close its index after SIGTERM. */
 const GRACE_MS = 8000;
@@ -36,9 +38,9 @@ export interface JavaFlags extends CommonFlags {
 }
 
 function yesOrNo(text: string): boolean {
-  if (/^(y|yes|t|true|on|1)$/i.test(text)) return true;
-  if (/^(n|no|f|false|off|0)$/i.test(text)) return false;
-  throw new ArgumentTypeError(`"${text}" is neither true nor false`);
+  const answer = parseBoolean(text);
+  if (answer === undefined) throw new ArgumentTypeError(`"${text}" is neither true nor false`);
+  return answer;
 }
 
 export function javaFlagTable(name: string, description: string, flags: Flag[] = []): FlagTable {

@@ -1,6 +1,7 @@
 // Indexes one project with the web app's current configuration, so that projects added since the last save are known.
 import { mkdirSync } from "node:fs";
 import { resolve } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import { connectionFromFlags, WebApp } from "../opengrok/web-app.ts";
 import type { ToolContext } from "../tools/context.ts";
 import { readUserFile, withTemporaryFiles } from "../tools/files.ts";
@@ -39,13 +40,24 @@ export async function reindexProject(flags: ReindexFlags, context: ToolContext, 
       : undefined;
   if (directory) mkdirSync(resolve(context.cwd, directory), { recursive: true });
   const configuration = await webApp.configuration();
-  return withTemporaryFiles(context, (create) => {
+  const output = await withTemporaryFiles(context, (create) => {
     const options = indexerOptions(flags, context);
     if (logging !== undefined) options.push(`-Djava.util.logging.config.file=${create("logging.properties", logging)}`);
     const optional = words(context.env.OPENGROK_INDEXER_OPTIONAL_ARGS);
     const args = [...optional, "-R", create("configuration.xml", configuration), ...flags.options];
     return runJava(flags, { options, args, live }, context);
   });
+  await markIndexed(flags, webApp).catch((error) => context.log.warning(messageOf(error)));
+  return output;
+}
+
+/**
+ * The indexer tells the web app when it has finished, but writes a space in the name as `+`. Such a project would stay
+ * hidden from searches for ever.
+ */
+async function markIndexed({ project, options }: ReindexFlags, webApp: WebApp): Promise<void> {
+  const indexerTried = options.includes(project) && options.some((option) => /^(-U|--uri$)/.test(option));
+  if (project.includes(" ") && indexerTried && !(await webApp.isIndexed(project))) await webApp.markIndexed(project);
 }
 
 /** Java reads the file as Latin-1 properties, and `%` in a log file's pattern as a directive. */

@@ -131,7 +131,7 @@ interface Site {
 
 function readProject(value: ConfigValue, site: Site): ProjectSettings {
   const fields = value.fields(PROJECT_KEYS);
-  const useProxy = fields.proxy?.boolean();
+  const useProxy = fields.proxy?.boolean("true");
   if (useProxy && Object.keys(site.proxy).length === 0) fields.proxy?.fail("needs a proxy map at the top level");
   fields.disabled_reason?.notice("write disabled-reason, with a hyphen");
   const { pre, post } = fields.hooks?.fields(["pre", "post"]) ?? {};
@@ -141,7 +141,7 @@ function readProject(value: ConfigValue, site: Site): ProjectSettings {
     hooks: { pre: pre && readHook(pre, site), post: post && readHook(post, site) },
     ignoredRepositories: fields.ignored_repos?.list().map(readIgnoredRepository) ?? [],
     ignore: fields.ignore?.boolean(),
-    disabled: fields.disabled?.boolean(),
+    disabled: fields.disabled?.boolean("true"),
     disabledReason: (fields["disabled-reason"] ?? fields.disabled_reason)?.text(),
   };
 }

@@ -99,7 +99,7 @@ async function update(repositories: Repository[], job: MirrorJob): Promise<boole
   await runHook("pre", job);
   const failures: string[] = [];
   const note = (error: unknown): number => failures.push(messageOf(error));
-  for (const repository of repositories) await repository.pull().catch(note);
+  for (const { path, pull } of repositories) await pull().then(() => job.context.log.info(`${path}: pulled`), note);
   await runHook("post", job).catch(note);
   if (failures.length > 0) throw new Error(failures.join("; "));
   return true;

@@ -45,8 +45,7 @@ export function describeRequest({ method, url }: Pick<HttpRequest, "method" | "u
 export function describeRefusal(request: HttpRequest, { status, body }: HttpAnswer): string {
   const text = body.length <= 300 ? body.toString().replace(/\s+/g, " ").trim() : "";
   const detail = text && !text.startsWith("<") ? `: ${text}` : "";
-  const hint =
-    status === 401 ? ". The API needs a token that it accepts: pass -H 'Authorization: Bearer ...' or -H @file" : "";
+  const hint = status === 401 ? ". The API needs a token that it accepts: give an Authorization header with -H" : "";
   return `${describeRequest(request)} answered ${status}${detail}${hint}`;
 }
 

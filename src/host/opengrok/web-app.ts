@@ -72,6 +72,10 @@ export class WebApp {
     return text === "true";
   }
 
+  async markIndexed(project: string): Promise<void> {
+    await this.#call("PUT", `${projectPath(project)}/indexed`, [200, 204]);
+  }
+
   async configuration(): Promise<Buffer> {
     const { body } = await this.#call("GET", "configuration");
     if (!looksLikeXml(body)) throw this.#unexpected("configuration", "XML");

@@ -244,7 +244,7 @@ class ProjectRun {
   #prepare(step: Step): Prepared {
     const base = basePatterns(this.#project, this.#connection.uri);
     if (step.kind === "call") {
-      const patterns = { ...this.#patterns, ...base };
+      const patterns = { ...base, ...this.#patterns };
       const run = (context: ToolContext) =>
         makeCall(step, patterns, this.#connection, context).then(() => ({ exitCode: 0 }));
       return { name: `${step.method} call`, run };
@@ -252,7 +252,7 @@ class ProjectRun {
     this.#patterns = { ...this.#patterns, ...step.patterns };
     const command = prepareCommand(
       step,
-      { ...expandVariables(this.#patterns, this.#context.env), ...base },
+      { ...base, ...expandVariables(this.#patterns, this.#context.env) },
       this.#context,
     );
     return { name: command.name, command, run: (context, hooks) => runCommand(command, hooks, context) };

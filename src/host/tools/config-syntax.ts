@@ -15,7 +15,11 @@ export function parseConfigText(file: string, text: string): ParsedFile {
   const first = parse(text);
   const parsed = first.document.errors.length > 0 ? repairIndentation(text, first) : first;
   const [error] = parsed.document.errors;
-  if (error) throw new CommandError(`${file}:${parsed.lineAt(error.pos[0])}: not valid YAML or JSON: ${error.message}`);
+  if (error) {
+    const line = parsed.lineAt(error.pos[0]);
+    const hint = text.split("\n")[line - 1]?.includes("\u00a0") ? ". The line has a no-break space: retype it" : "";
+    throw new CommandError(`${file}:${line}: not valid YAML or JSON: ${error.message}${hint}`);
+  }
   visit(parsed.document, {
     Scalar(_, node) {
       if (node.type === "PLAIN" && !node.tag && isTextInPython(node)) node.value = node.source;

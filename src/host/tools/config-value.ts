@@ -4,6 +4,7 @@ import { misspeltFrom, suggestOneOf } from "../../lib/nearest.ts";
 import { CommandError } from "../cli/command.ts";
 import { type ParsedFile, parseConfigText, pythonText } from "./config-syntax.ts";
 import { readUserFile } from "./files.ts";
+import { parseBoolean } from "./patterns.ts";
 
 /** Bounds what anchors that refer to each other, or to themselves, can expand to. */
 const VALUES_MAX = 1_000_000;
@@ -74,11 +75,13 @@ export class ConfigValue {
     return pythonText(this.#scalar("text"));
   }
 
-  boolean(): boolean {
-    const { value } = this.#scalar("true or false");
-    if (/^(y|yes|t|true|on|1)$/i.test(String(value))) return true;
-    if (/^(n|no|f|false|off|0|)$/i.test(String(value))) return false;
-    return this.fail("must be true or false");
+  /** With `otherText`, a word such as `retired` is true, as the Python tools have it for some keys. */
+  boolean(otherText: "refuse" | "true" = "refuse"): boolean {
+    const answer = parseBoolean(String(this.#scalar("true or false").value) || "no");
+    if (answer !== undefined) return answer;
+    if (otherText === "refuse") this.fail("must be true or false");
+    this.notice("is taken as true");
+    return true;
   }
 
   /** A number that is not negative, quoted or not. */

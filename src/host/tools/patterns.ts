@@ -1,4 +1,9 @@
-// Python's two kinds of pattern, as the existing configuration files use them.
+// Python's two kinds of pattern and its words for yes and no, as existing configuration files use them.
+
+export function parseBoolean(text: string): boolean | undefined {
+  if (/^(y|yes|t|true|on|1)$/i.test(text)) return true;
+  return /^(n|no|f|false|off|0)$/i.test(text) ? false : undefined;
+}
 
 export function escapeRegExp(text: string): string {
   return text.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
@@ -23,15 +28,26 @@ function translate(token: string, negated: string | undefined, members: string |
   return `[${negated ? "^" : ""}${items}]`;
 }
 
+/** Classes and escapes are matched too, so that what is inside them is left alone. */
+const PYTHON_TOKEN = /\(\?P=(\w+)\)|\[(?:\\.|[^\]])*\]|\\.|\(\?P<|\(\?>|\{,(?=\d+\})|[*+?]\+/gs;
+/** Possessive and atomic forms become plain ones. They turn up by accident, in a key such as `c++`. */
+const SPELLINGS: Record<string, string> = {
+  "\\A": "^",
+  "\\Z": "$",
+  "(?P<": "(?<",
+  "{,": "{0,",
+  "(?>": "(?:",
+  "++": "+",
+  "*+": "*",
+  "?+": "?",
+};
+
 /** A regular expression as `re.match` reads it: anchored at the start only. Throws if it is not valid. */
 export function prefixPattern(pattern: string): RegExp {
   const [inline = "", flags = ""] = /^\(\?([ims]+)\)/.exec(pattern) ?? [];
-  const spellings: Record<string, string> = { "\\A": "^", "\\Z": "$", "(?P<": "(?<", "{,": "{0," };
   const source = pattern
     .slice(inline.length)
-    .replace(/\(\?P=(\w+)\)|\\.|\(\?P<|\{,(?=\d+\})/gs, (token, group?: string) =>
-      group ? `\\k<${group}>` : (spellings[token] ?? token),
-    );
+    .replace(PYTHON_TOKEN, (token, group?: string) => (group ? `\\k<${group}>` : (SPELLINGS[token] ?? token)));
   // Compiled alone first, so that a stray parenthesis cannot pair with the anchor's.
   const valid = new RegExp(source).source;
   try {

@@ -69,7 +69,7 @@ export class Terminal implements Progress {
       process.stdout.write(table(run.projects, run.projects));
     } else if (run.exitCode === 1 && this.level <= LEVELS.ERROR) {
       const failed = run.projects.filter(({ status }) => status === "failed");
-      process.stderr.write(table(failed, run.projects));
+      if (failed.length > 0) process.stderr.write(table(failed, run.projects));
     }
   }
 

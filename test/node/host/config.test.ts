@@ -55,6 +55,10 @@ describe("a bad configuration", () => {
     ["hookdir: /\nprojects: {a: {hooks: {pre: x}}}", "2: projects.a.hooks.pre: /x is not an executable file"],
     ["projects:\n  a: {ignored_repos: x}", "2: projects.a.ignored_repos: must be a list"],
     ["commands: {bzr: /bin/sh}", "1: commands.bzr: unknown system"],
+    [
+      "hookdir:\u00a0x\nlogdir: y",
+      "1: not valid YAML or JSON: Implicit keys need to be on a single line. The line has a no-break space",
+    ],
     ["incoming_check: maybe", "1: incoming_check: must be true or false"],
   ])("for mirror names file, line and key: %j", (text, message) => {
     expect(() => mirror(text)).toThrow(`${join(folder, "mirror.yml")}:${message}`);
@@ -164,6 +168,7 @@ describe("Python's grammars", () => {
   it.each([
     ["a|b", "xb", false],
     ["(?i)WEB", "webkit", true],
+    ["c++", "c++", true],
     ["(?P<x>a)(?P=x)\\Z", "aa", true],
     ["web\\Z", "webkit", false],
     ["\\w+$", "größe", true],

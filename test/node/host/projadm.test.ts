@@ -95,6 +95,26 @@ describe("the jar's launchers", () => {
     });
   });
 
+  it("reindex-project marks a project with a space as indexed, since the indexer cannot", async () => {
+    const box = await site({ stubs: { "bin/java": {} }, webapp: { projects: { "a b": { indexed: false } } } });
+    const result = await box.run(
+      "opengrok-reindex-project",
+      "-U",
+      "{{url}}",
+      "-j",
+      "java",
+      "-a",
+      "og.jar",
+      "-P",
+      "a b",
+      "--",
+      "-U",
+      "{{url}}",
+      "a b",
+    );
+    expect(requests(result).at(-1)).toBe("PUT /api/v1/projects/a%20b/indexed");
+  });
+
   it("indexer prints as it goes, takes the Python tool's lock, and turns any failure into 1", async () => {
     const box = await site({ stubs: { "bin/java": { stdout: "working\n", exit: 7 } } });
     const argv = ["opengrok-indexer", "-C", "-j", "java", "-a", "og.jar", "--", "-s", "src"];

@@ -37,17 +37,20 @@ describe("steps", () => {
     expect((await box.sync(["-w", "2", "-P", "a", "b"])).exit).toBe(0);
   });
 
-  it("takes a gigabyte of output, and bytes that are not UTF-8, within a small heap", async () => {
-    const box = await site({ files: { "etc/sync.yml": commands("{args: [flood]}") } });
-    box.script(
-      "bin/flood",
-      "head -c 1073741824 /dev/zero; printf '\\ncaf\\351 \\033[2Jend\\n' >/dev/stderr; grep VmHWM /proc/$PPID/status; exit 1",
-    );
-    const { projects } = await box.syncJson(["-P", "a"]);
-    expect(projects[0].log).toContain("caf\ufffd [2Jend");
-    expect(projects[0].log.length).toBeLessThan(40_000);
-    expect(Number(/VmHWM:\s+(\d+) kB/.exec(projects[0].log)[1])).toBeLessThan(400_000);
-  });
+  it.skipIf(process.platform !== "linux")(
+    "takes a gigabyte of output, and bytes that are not UTF-8, within a small heap",
+    async () => {
+      const box = await site({ files: { "etc/sync.yml": commands("{args: [flood]}") } });
+      box.script(
+        "bin/flood",
+        "head -c 1073741824 /dev/zero; printf '\\ncaf\\351 \\033[2Jend\\n' >/dev/stderr; grep VmHWM /proc/$PPID/status; exit 1",
+      );
+      const { projects } = await box.syncJson(["-P", "a"]);
+      expect(projects[0].log).toContain("caf\ufffd [2Jend");
+      expect(projects[0].log.length).toBeLessThan(40_000);
+      expect(Number(/VmHWM:\s+(\d+) kB/.exec(projects[0].log)[1])).toBeLessThan(400_000);
+    },
+  );
 
   it("does not wait for a daemon that a step leaves holding its output", async () => {
     const box = await site({ files: { "etc/sync.yml": commands("{args: [fork]}") } });
