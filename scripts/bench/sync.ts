@@ -2,12 +2,17 @@
 // CPU is user plus system time of the whole process tree. The mock web app runs in this process and is not counted.
 import { execFile } from "node:child_process";
 import { cpSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { parseArgs, promisify } from "node:util";
 import { CommandError } from "../../src/host/cli/command.ts";
 import { findProgram } from "../../src/host/find-program.ts";
 import { Sandbox } from "../conformance/sync/sandbox.ts";
 
 const WORKERS = 2;
+const SMALL_COUNT = 100;
+const PIPELINE = `commands:
+- command: {args: [opengrok-mirror, -I, -U, '%URL%', '%PROJECT%']}
+- command: {args: [opengrok-reindex-project, -a, opengrok.jar, -U, '%URL%', -P, '%PROJECT%', --, '%PROJECT%']}`;
 const FLOOR = `
   check() {
     for project in "$@"; do
@@ -33,69 +38,85 @@ export async function measure(args: string[]): Promise<Record<string, number>> {
   if (!findProgram("git") || !findProgram("bash"))
     throw new CommandError('needs git and bash ("apt install git bash")');
 
-  const small = await compare(100, rounds);
-  const ratios = {
-    cpuVsFloor: small.sync.cpuSeconds / small.floor.cpuSeconds,
-    wallVsFloor: small.sync.wallSeconds / small.floor.wallSeconds,
-  };
-  const large = largeCount > 0 ? await compare(largeCount, 1) : undefined;
-  const atScale = large && {
-    largeCpuVsFloor: large.sync.cpuSeconds / large.floor.cpuSeconds,
-    largeCpuPerProjectVsSmall: large.sync.cpuSeconds / largeCount / (small.sync.cpuSeconds / 100),
-  };
-  return Object.fromEntries(
-    Object.entries({ ...ratios, ...atScale }).map(([name, ratio]) => [name, Number(ratio.toFixed(2))]),
-  );
+  const small = await prepare(SMALL_COUNT);
+  let large: Contest | undefined;
+  try {
+    if (largeCount > 0) large = await prepare(largeCount);
+    // The large rounds go between the small ones, so that both see the same machine.
+    for (let round = 0; round < rounds; round++) {
+      await small.round();
+      if (round % 2 === 1 || rounds === 1) await large?.round();
+    }
+    const [at100, atScale] = [small.report(), large?.report()];
+    const ratios = {
+      cpuVsFloor: at100.sync.cpuSeconds / at100.floor.cpuSeconds,
+      wallVsFloor: at100.sync.wallSeconds / at100.floor.wallSeconds,
+      ...(atScale && {
+        largeCpuVsFloor: atScale.sync.cpuSeconds / atScale.floor.cpuSeconds,
+        largeCpuPerProjectVsSmall: atScale.sync.cpuSeconds / largeCount / (at100.sync.cpuSeconds / SMALL_COUNT),
+      }),
+    };
+    return Object.fromEntries(Object.entries(ratios).map(([name, ratio]) => [name, Number(ratio.toFixed(2))]));
+  } finally {
+    small.remove();
+    large?.remove();
+  }
 }
 
-/** The medians of interleaved rounds, after a warm-up that also checks that every project was really looked at. */
-async function compare(count: number, rounds: number): Promise<{ sync: Cost; floor: Cost }> {
+interface Contest {
+  round(): Promise<void>;
+  /** Prints and returns the medians. */
+  report(): { sync: Cost; floor: Cost };
+  remove(): void;
+}
+
+/** Makes the projects, and warms up with a run that also checks that every one is really looked at. */
+async function prepare(count: number): Promise<Contest> {
   const names = Array.from({ length: count }, (_, index) => `project-${index}`);
+  const projects = names.map((name) => [name, { indexed: true, repositories: { [`/${name}`]: "git" } }]);
   const sandbox = await Sandbox.create({
     repos: [{ path: "template", scm: "git" }],
-    webapp: {
-      projects: Object.fromEntries(
-        names.map((name) => [name, { indexed: true, repositories: { [`/${name}`]: "git" } }]),
-      ),
-    },
-    files: {
-      "etc/sync.yml": `commands:
-        - command: {args: [opengrok-mirror, -I, -U, '%URL%', '%PROJECT%']}
-        - command: {args: [opengrok-reindex-project, -a, opengrok.jar, -U, '%URL%', -P, '%PROJECT%', --, '%PROJECT%']}`,
-    },
+    webapp: { projects: Object.fromEntries(projects) },
+    files: { "etc/sync.yml": PIPELINE },
   });
+  const sources = sandbox.path("src");
+  const env = { ...sandbox.env, PATH: `${sandbox.env.PATH}:/usr/bin:/bin:${process.env.PATH}` };
+  const sync = [
+    "opengrok-sync",
+    "-c",
+    sandbox.path("etc", "sync.yml"),
+    "-U",
+    sandbox.webApp.url,
+    "-w",
+    `${WORKERS}`,
+    "-d",
+    sources,
+  ];
+  const floor = ["bash", "-c", FLOOR, "floor", ...names.map((name) => join(sources, name))];
   try {
-    for (const name of names) cpSync(sandbox.path("src", "template"), sandbox.path("src", name), { recursive: true });
-    rmSync(sandbox.path("src", "template"), { recursive: true });
+    for (const name of names) cpSync(join(sources, "template"), join(sources, name), { recursive: true });
+    rmSync(join(sources, "template"), { recursive: true });
     // Both sides run the real Git, not the recording one.
     rmSync(sandbox.path("bin", "git"));
-    const env = { ...sandbox.env, PATH: `${sandbox.env.PATH}:/usr/bin:/bin:${process.env.PATH}` };
-    const sync = [
-      "opengrok-sync",
-      "-c",
-      sandbox.path("etc", "sync.yml"),
-      "-U",
-      sandbox.webApp.url,
-      "-w",
-      `${WORKERS}`,
-      "-d",
-      sandbox.path("src"),
-    ];
-    const floor = ["bash", "-c", FLOOR, "floor", ...names.map((name) => sandbox.path("src", name))];
-
     const { stdout } = await timed([...sync, "-l", "INFO"], env);
     if (!stdout.includes(`${count} projects: ${count} unchanged`))
       throw new Error(`sync did something else:\n${stdout}`);
-    const costs: { sync: Cost[]; floor: Cost[] } = { sync: [], floor: [] };
-    for (let round = 0; round < rounds; round++) {
+  } catch (error) {
+    sandbox.remove();
+    throw error;
+  }
+  const costs: { sync: Cost[]; floor: Cost[] } = { sync: [], floor: [] };
+  return {
+    async round() {
       costs.floor.push(await timed(floor, env));
       costs.sync.push(await timed(sync, env));
-    }
-    console.log(`${count} projects, ${WORKERS} workers, median of ${rounds}`);
-    return { sync: report("sync", costs.sync, count), floor: report("bare Git", costs.floor, count) };
-  } finally {
-    sandbox.remove();
-  }
+    },
+    report() {
+      console.log(`${count} projects, ${WORKERS} workers, median of ${costs.sync.length}`);
+      return { sync: report("sync", costs.sync, count), floor: report("bare Git", costs.floor, count) };
+    },
+    remove: () => sandbox.remove(),
+  };
 }
 
 async function timed(command: string[], env: Record<string, string>): Promise<Cost & { stdout: string }> {
@@ -113,8 +134,10 @@ async function timed(command: string[], env: Record<string, string>): Promise<Co
 }
 
 function report(name: string, costs: Cost[], count: number): Cost {
-  const median = (key: keyof Cost): number =>
-    costs.map((cost) => cost[key]).sort((a, b) => a - b)[costs.length >> 1] ?? Number.NaN;
+  const median = (key: keyof Cost): number => {
+    const sorted = costs.map((cost) => cost[key]).sort((a, b) => a - b);
+    return ((sorted[(sorted.length - 1) >> 1] ?? Number.NaN) + (sorted[sorted.length >> 1] ?? Number.NaN)) / 2;
+  };
   const [cpuSeconds, wallSeconds] = [median("cpuSeconds"), median("wallSeconds")];
   const perProject = ((cpuSeconds * 1000) / count).toFixed(1);
   console.log(

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { parse } from "yaml";
-import { mapInParallel } from "../../src/host/tools/pool.ts";
+import { mapConcurrently } from "../../src/lib/bounded.ts";
 import { messageOf } from "../../src/lib/errors.ts";
 import type { Replay } from "../conformance.ts";
 import type { Scenario } from "./sync/format.ts";
@@ -11,7 +11,7 @@ import { Sandbox } from "./sync/sandbox.ts";
 
 export async function replay(files: string[]): Promise<Replay> {
   const scenarios = files.flatMap(readScenarios);
-  const verdicts = (await mapInParallel(scenarios, availableParallelism(), replayScenario)).flat();
+  const verdicts = (await mapConcurrently(scenarios, availableParallelism(), replayScenario)).flat();
   const failures = verdicts.filter((verdict) => verdict !== undefined);
   const faults = scenarios.flatMap(({ runs }) => runs).filter(({ fault }) => fault).length;
   const notes = [`${faults} of the runs show a fault of the Python tools, and are held to the advice instead.`];

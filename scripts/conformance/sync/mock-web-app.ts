@@ -56,7 +56,7 @@ export class MockWebApp {
 
     const [, kind, name = "", rest = ""] = /^\/+api\/v1\/(projects|status)\/(?!indexed$)([^/]+)(.*)$/.exec(path) ?? [];
     const route = kind ? `${kind}/*${rest}` : path.replace(/^\/+api\/v1\//, "");
-    const project = new Map(Object.entries(projects)).get(decode(name));
+    const project = Object.hasOwn(projects, decode(name)) ? projects[decode(name)] : undefined;
     const ok = (body: string | undefined): Answer => (body === undefined ? { status: 404 } : { status: 200, body });
     switch (`${method} ${route}`) {
       case "GET configuration/sourceRoot":

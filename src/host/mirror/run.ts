@@ -1,5 +1,6 @@
 // One run of mirror, over any number of projects. The command line and sync's in-process steps both start here.
 import { resolve } from "node:path";
+import { mapConcurrently } from "../../lib/bounded.ts";
 import { messageOf } from "../../lib/errors.ts";
 import { CommandError } from "../cli/command.ts";
 import { connectionFromFlags, WebApp } from "../opengrok/web-app.ts";
@@ -7,7 +8,6 @@ import type { ToolContext } from "../tools/context.ts";
 import { withLock } from "../tools/lock.ts";
 import { createLog, LEVELS } from "../tools/log.ts";
 import { checkProjectName } from "../tools/names.ts";
-import { mapInParallel } from "../tools/pool.ts";
 import type { Progress, ProjectOutcome } from "../tools/terminal.ts";
 import { openBatchLog } from "./batch-log.ts";
 import { loadMirrorConfig, settingsFor } from "./config.ts";
@@ -47,7 +47,7 @@ export async function runMirror(
   const wholeRun = flags.project.length === 1 ? undefined : { python: [PYTHON_LOCK], subject: ["mirror", sourceRoot] };
   progress?.begin(names.length);
   const projects = await withLock(context, wholeRun, () =>
-    mapInParallel(names, flags.workers, async (project) => {
+    mapConcurrently(names, flags.workers, async (project) => {
       progress?.started(project);
       const settings = settingsFor(config, project);
       const job = {

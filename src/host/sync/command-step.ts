@@ -1,6 +1,8 @@
 // Runs a `command` step: inside this process if it is our own tool and nothing would differ, otherwise as a program.
 import { basename } from "node:path";
+import { messageOf } from "../../lib/errors.ts";
 import { REINDEX_FLAGS, type ReindexFlags, reindexProject } from "../java/reindex.ts";
+import { loadMirrorConfig } from "../mirror/config.ts";
 import { MIRROR_FLAGS, type MirrorFlags } from "../mirror/flags.ts";
 import type { MirrorHooks } from "../mirror/project.ts";
 import { type MirrorResult, runMirror } from "../mirror/run.ts";
@@ -57,6 +59,21 @@ export function prepareCommand(step: CommandStep, patterns: Patterns, context: T
     toolArgs: args.slice(call.argsAt),
     inProcess: !!own && Object.keys(step.env).length === 0 && step.openFilesMax === undefined,
   };
+}
+
+/** What would stop an in-process step before it began: wrong arguments, or a bad mirror configuration. */
+export function foreseeProblem(
+  { inProcess, tool, toolArgs }: PreparedCommand,
+  context: ToolContext,
+): string | undefined {
+  if (!inProcess) return undefined;
+  try {
+    if (tool === "mirror") loadMirrorConfig(parseFlags<MirrorFlags>(MIRROR_FLAGS, toolArgs).config, context);
+    else parseFlags(REINDEX_FLAGS, toolArgs);
+    return undefined;
+  } catch (error) {
+    return `the ${tool} step would fail: ${messageOf(error)}`;
+  }
 }
 
 /** Writes the step's output to the context's log. May throw, which is a failure like any other. */

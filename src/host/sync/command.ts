@@ -1,9 +1,11 @@
 // The `sync` command: chooses the projects and runs the pipeline over them.
 import { existsSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { mapConcurrently } from "../../lib/bounded.ts";
 import { CommandError } from "../cli/command.ts";
 import { connectionFromFlags, instanceName, WebApp } from "../opengrok/web-app.ts";
 import { isFolder } from "../process/locate.ts";
+import { basePatterns, expandVariables } from "../steps/substitute.ts";
 import type { ToolContext } from "../tools/context.ts";
 import {
   asyncTimeoutFlag,
@@ -18,10 +20,10 @@ import {
 } from "../tools/flags.ts";
 import { withLock } from "../tools/lock.ts";
 import { shellPattern } from "../tools/patterns.ts";
-import { mapInParallel } from "../tools/pool.ts";
 import { runTool } from "../tools/run-tool.ts";
 import type { Terminal } from "../tools/terminal.ts";
-import { loadSyncConfig, STEP_FOLDER } from "./config.ts";
+import { foreseeProblem, prepareCommand } from "./command-step.ts";
+import { loadSyncConfig, STEP_FOLDER, type SyncConfig } from "./config.ts";
 import { type Pipeline, PYTHON_LOCK, type SyncResult, syncProject } from "./pipeline.ts";
 
 interface SyncFlags extends WebAppFlags {
@@ -66,7 +68,7 @@ export function run(args: string[]): Promise<number> {
     const header = flags.header?.map((word) => (word.startsWith("@") ? `@${flagPath(word.slice(1), context)}` : word));
     const connection = connectionFromFlags({ ...flags, header }, context);
     if (terminal.attended || flags.check_config) for (const notice of config.notices) context.log.warning(notice);
-    if (flags.check_config) context.log.info("The configuration is valid.");
+    if (flags.check_config) checkSteps(config, connection.uri, context);
 
     const pipeline = {
       config,
@@ -85,6 +87,17 @@ export function run(args: string[]): Promise<number> {
     terminal.summarize(result);
     return result.exitCode;
   });
+}
+
+/** These are only warnings, because an earlier step may be what writes the mirror's configuration. */
+function checkSteps({ steps }: SyncConfig, uri: string, caller: ToolContext): void {
+  const context = { ...caller, cwd: STEP_FOLDER };
+  const patterns = basePatterns("PROJECT", uri);
+  for (const step of steps.filter((step) => step.kind === "command")) {
+    Object.assign(patterns, expandVariables(step.patterns, context.env));
+    context.log.warning(foreseeProblem(prepareCommand(step, patterns, context), context) ?? "");
+  }
+  context.log.info("The sync configuration is valid.");
 }
 
 /** The Python tool resolves these against `/`. Where that finds nothing, the caller's folder is what was meant. */
@@ -107,7 +120,7 @@ async function syncAll(
   const wholeRun = { python: [PYTHON_LOCK], subject: ["sync", instanceName(flags.uri)] };
   terminal.begin(names.length);
   return withLock(context, flags.nolock || flags.project?.length === 1 ? undefined : wholeRun, () =>
-    mapInParallel(names, flags.workers, async (project) => {
+    mapConcurrently(names, flags.workers, async (project) => {
       terminal.started(project);
       const result = await syncProject(project, pipeline, context);
       if (result.log)

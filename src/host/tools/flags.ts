@@ -64,7 +64,7 @@ export const CHECK_CONFIG_FLAG = toggle(["--check_config"], "validate the config
 
 export const WORKERS_FLAG: Flag = {
   names: ["-w", "--workers"],
-  type: numberType(/^0*[1-9]\d*$/, "a whole number above zero"),
+  type: numberType(/^0*[1-9]\d{0,3}$/, "a whole number from 1 to 9999"),
   default: availableParallelism(),
   help: "projects at a time (default: the number of CPUs)",
 };

@@ -9,7 +9,7 @@ import { loadSyncConfig } from "../../../src/host/sync/config.ts";
 import { createContext } from "../../../src/host/tools/context.ts";
 import { parseFlags } from "../../../src/host/tools/flags.ts";
 import { prefixPattern, shellPattern } from "../../../src/host/tools/patterns.ts";
-import { site } from "./support.ts";
+import { commands, MIRROR_STEP, site } from "./support.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "grokgate-config-"));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -62,6 +62,12 @@ describe("a bad configuration", () => {
     ["incoming_check: maybe", "1: incoming_check: must be true or false"],
   ])("for mirror names file, line and key: %j", (text, message) => {
     expect(() => mirror(text)).toThrow(`${join(folder, "mirror.yml")}:${message}`);
+  });
+
+  it("of a mirror step is found by sync's --check_config", async () => {
+    const box = await site({ files: { "etc/sync.yml": commands(MIRROR_STEP), "etc/mirror.yml": "hookdirs: x" } });
+    const { stdout, events } = await box.sync(["--check_config"]);
+    expect([stdout, events]).toEqual([expect.stringContaining("mirror.yml:1: hookdirs: unknown key"), []]);
   });
 
   it("runs nothing, and never quotes a token", async () => {
