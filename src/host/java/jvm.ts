@@ -77,8 +77,7 @@ export interface JavaRun {
 }
 
 /** The user's JVM options for the indexer, after one for each history program on PATH that they do not set. */
-export function indexerOptions(flags: JavaFlags, context: ToolContext): string[] {
-  const given = flags.java_opts ?? words(context.env.INDEXER_JAVA_OPTS);
+export function indexerOptions(given: string[], context: ToolContext): string[] {
   const found = Object.entries(HISTORY_PROGRAMS).flatMap(([program, name]) => {
     const prefix = `-Dorg.opengrok.indexer.history.${name}=`;
     const path = given.some((option) => option.startsWith(prefix)) ? undefined : locate(program, context);

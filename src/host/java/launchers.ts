@@ -26,7 +26,7 @@ export function runIndexer(args: string[]): Promise<number> {
       const name = after("-P") ? `${after("-P")}-indexer` : "opengrok-indexer";
       const lock = flags.nolock ? undefined : { python: [name], subject: ["indexer", name] };
       const run = {
-        options: indexerOptions(flags, context),
+        options: indexerOptions(flags.java_opts ?? [], context),
         args: [...flags.options, ...words(context.env.OPENGROK_INDEXER_OPTIONAL_ARGS)],
         live: flags.doprint ?? true,
       };
@@ -41,7 +41,9 @@ function configurationTool(name: string, className: string, description: string)
   return (args) =>
     runTool<JavaFlags>(javaFlagTable(name, description), args, async (flags, context) => {
       // Their output is data, such as a whole configuration, so it passes through untouched.
-      await runJava(flags, { options: flags.java_opts ?? [], mainClass, args: flags.options, live: true }, context);
+      const run = { options: flags.java_opts ?? [], mainClass, args: flags.options, live: true };
+      // The Python tools accept -e here and pass nothing on.
+      await runJava({ ...flags, environment: [] }, run, context);
       return 0;
     });
 }

@@ -41,7 +41,7 @@ export async function reindexProject(flags: ReindexFlags, context: ToolContext, 
   if (directory) mkdirSync(resolve(context.cwd, directory), { recursive: true });
   const configuration = await webApp.configuration();
   const output = await withTemporaryFiles(context, (create) => {
-    const options = indexerOptions(flags, context);
+    const options = indexerOptions(flags.java_opts ?? words(context.env.INDEXER_JAVA_OPTS), context);
     if (logging !== undefined) options.push(`-Djava.util.logging.config.file=${create("logging.properties", logging)}`);
     const optional = words(context.env.OPENGROK_INDEXER_OPTIONAL_ARGS);
     const args = [...optional, "-R", create("configuration.xml", configuration), ...flags.options];

@@ -8,6 +8,8 @@ export function openBatchLog(folder: string, project: string, backups: number): 
   mkdirSync(folder, { recursive: true });
   const path = join(folder, `${fileNameFor(project)}.log`);
   const generation = (age: number): string => (age === 0 ? path : `${path}.${age}`);
+  // Even the first run has a log to shift, as with the Python tool.
+  appendFileSync(path, "");
   for (let age = backups; age > 0; age--) {
     if (existsSync(generation(age - 1))) renameSync(generation(age - 1), generation(age));
   }

@@ -67,7 +67,7 @@ function openRepository(path: string, scm: Scm, site: ProjectSite): Repository |
   if (scm === teamware && configured) env.PATH = [env.PATH, configured].filter(Boolean).join(delimiter);
   const onPath = () => locate(scm.program, { cwd: context.cwd, env });
   const program = (scm !== teamware && configured) || cached(context, `program ${scm.program} ${env.PATH}`, onPath);
-  if (!program && !sync) return `${path} is not mirrored: ${scm.program} is not on PATH`;
+  if (!program && !configured && !sync) return `${path} is not mirrored: ${scm.program} is not on PATH`;
 
   const folder = join(site.sourceRoot, path);
   const run = async (args: string[], accepted = [0]): Promise<Reply> => {

@@ -34,9 +34,9 @@ export async function runMirror(
   const config = loadMirrorConfig(flags.config, context);
   const { notices } = config;
   const connection = connectionFromFlags(flags, context);
-  if (flags.check_config) return { exitCode: 0, projects: [], notices };
+  if (flags.check_config || context.env.OPENGROK_NO_MIRROR) return { exitCode: 0, projects: [], notices };
   if (flags.all === flags.project.length > 0) throw new CommandError("name some projects or give --all, but not both");
-  if (context.env.OPENGROK_NO_MIRROR) return { exitCode: 0, projects: [], notices };
+
   const logFolder = flags.logdir ? resolve(context.cwd, flags.logdir) : config.logFolder;
   if (flags.batch && !logFolder) throw new CommandError("--batch needs --logdir, or logdir in the configuration");
 
@@ -63,7 +63,7 @@ export async function runMirror(
     }),
   );
   const codes = projects.map(({ exitCode }) => exitCode);
-  const exitCode = codes.includes(1) ? 1 : codes.length > 0 && codes.every((code) => code === 2) ? 2 : 0;
+  const exitCode = codes.includes(1) ? 1 : codes.every((code) => code === 2) ? 2 : 0;
   return { exitCode, projects, notices };
 }
 

@@ -123,7 +123,7 @@ export class WebApp {
 }
 
 /** Tells a configuration from an empty file or a proxy's sign-in page. */
-export function looksLikeXml(bytes: Buffer): boolean {
+function looksLikeXml(bytes: Buffer): boolean {
   const start = bytes.subarray(0, 512).toString().trimStart();
   return start.startsWith("<") && !/<(!doctype )?html/i.test(start);
 }

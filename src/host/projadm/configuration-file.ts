@@ -2,7 +2,7 @@
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename } from "node:path";
 import { CommandError } from "../cli/command.ts";
-import { looksLikeXml } from "../opengrok/web-app.ts";
+
 import { describeFailure, runProcess } from "../process/run.ts";
 import type { ToolContext } from "../tools/context.ts";
 import { withTemporaryFiles } from "../tools/files.ts";
@@ -30,8 +30,8 @@ export function mergeReadOnly(live: Buffer, { command, java }: Merge, context: T
       throw new CommandError(describeFailure(`the merge with ${basename(command[0] ?? "")}`, result));
     }
     const merged = readFileSync(output);
-    if (!looksLikeXml(merged))
-      throw new CommandError("the merge wrote no XML, so the configuration was left as it was");
+    if (!merged.toString().trim())
+      throw new CommandError("the merge wrote nothing, so the configuration was left as it was");
     return merged;
   });
 }

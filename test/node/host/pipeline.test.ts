@@ -4,7 +4,17 @@ import { loadSyncConfig } from "../../../src/host/sync/config.ts";
 import { syncProject } from "../../../src/host/sync/pipeline.ts";
 import { createContext } from "../../../src/host/tools/context.ts";
 import { needProgram } from "../../support/programs.ts";
-import { commands, eventually, MIRROR_STEP, projects, REINDEX_STEP, runsOf, site, withEnv } from "./support.ts";
+import {
+  commands,
+  eventually,
+  isAlive,
+  MIRROR_STEP,
+  projects,
+  REINDEX_STEP,
+  runsOf,
+  site,
+  withEnv,
+} from "./support.ts";
 
 const git = needProgram("git", "git");
 
@@ -70,6 +80,17 @@ describe.skipIf(!git).each([
     expect(kinds(await syncHere(box))).toEqual(["mirror stop", "reindex-project ok"]);
     box.webApp.setup = { projects: { a: { indexed: true } } };
     expect(kinds(await syncHere(box))).toEqual(["mirror stop"]);
+  });
+
+  it("ends a running pull and its children when aborted, and still owes the index", async () => {
+    const box = await oneProject(step, { repo: { incoming: true }, mirror: "commands: {git: {sync: hang}}" });
+    box.script("bin/hang", "sleep 90 & echo $! >{{root}}/pid.tmp; mv {{root}}/pid.tmp {{root}}/pid; wait");
+    const stop = new AbortController();
+    const result = syncHere(box, {}, stop.signal);
+    const pid = Number(await eventually(() => box.read("pid")));
+    stop.abort();
+    expect(await result).toMatchObject({ status: "failed", owed: true });
+    await eventually(() => expect(isAlive(pid)).toBe(false));
   });
 
   it("takes a mistyped flag for a failure, not for nothing to do", async () => {

@@ -61,7 +61,7 @@ describe("projadm", () => {
   it("leaves the configuration alone when the merge or the download gives nothing", async () => {
     const box = await instance({ stubs: { "bin/merge": {} } });
     expect((await box.projadm(["-r", "-u", "-R", "etc/ro.xml", "-j", "og.jar", "-c", "merge"])).stderr).toContain(
-      "wrote no XML",
+      "wrote nothing",
     );
     box.webApp.setup = { overrides: [{ request: "GET /api/v1/configuration", status: 200 }] };
     expect((await box.projadm(["-r"])).exit).toBe(1);
