@@ -3,6 +3,7 @@ import { cpSync, existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { site } from "../node/host/support.ts";
+import { ADMIN_TOKEN, jwtUser, startGateBefore, U1 } from "../support/gate.ts";
 
 const { OPENGROK_URL, ORIGIN_TOKEN, OPENGROK_JAR, OPENGROK_JAVA = "java" } = process.env;
 const isSetUp = OPENGROK_URL && ORIGIN_TOKEN && OPENGROK_JAR;
@@ -15,22 +16,19 @@ if (!isSetUp) {
 const env = { PATH: `{{root}}/bin:${process.env.PATH}`, LC_ALL: "C.UTF-8" };
 const java = ["-j", OPENGROK_JAVA, "-a", OPENGROK_JAR];
 
-async function ask(path, method = "GET") {
-  const response = await fetch(`${OPENGROK_URL}/api/v1/${path}`, {
-    method,
-    headers: { authorization: `Bearer ${ORIGIN_TOKEN}` },
-  });
+async function ask(path, { method = "GET", url = OPENGROK_URL, token = ORIGIN_TOKEN } = {}) {
+  const response = await fetch(`${url}/api/v1/${path}`, { method, headers: { authorization: `Bearer ${token}` } });
   return response.text();
 }
 
 /** The wiki's pipeline: banner, mirror, reindex, banner off. */
-function pipeline(token, banner) {
+function pipeline(token) {
   const headers = ["-H", "@{{root}}/etc/headers", "--api_timeout", "60", "-U", "%URL%"];
   const indexer = ["-U", "%URL%", "--token", token, "-H", "%PROJECT%"];
   const logging = ["-t", "{{root}}/etc/logging", "-p", "%NAME%", "-d", "{{root}}/log/%PROJECT%"];
   const data = { cssClass: "info", duration: "PT5M", tags: ["%PROJECT%"], text: "refreshing" };
-  const post = banner ? [{ call: { uri: "%URL%/api/v1/messages", method: "POST", data } }] : [];
-  const clear = banner ? [{ call: { uri: "%URL%/api/v1/messages?tag=%PROJECT%", method: "DELETE", data: "" } }] : [];
+  const post = [{ call: { uri: "%URL%/api/v1/messages", method: "POST", data } }];
+  const clear = [{ call: { uri: "%URL%/api/v1/messages?tag=%PROJECT%", method: "DELETE", data: "" } }];
   const mirror = { command: { args: ["opengrok-mirror", ...headers, "-I", "%PROJECT%"] } };
   const reindex = {
     command: {
@@ -40,7 +38,7 @@ function pipeline(token, banner) {
   return JSON.stringify({ commands: [...post, mirror, reindex, ...clear], cleanup: clear });
 }
 
-async function addSyncSearchDelete({ url, token, project, banner }) {
+async function addSyncSearchDelete({ url, token, project, reader }) {
   const box = await site({
     repos: [{ path: "new", scm: "git" }],
     files: {
@@ -48,7 +46,7 @@ async function addSyncSearchDelete({ url, token, project, banner }) {
       "etc/headers": `Authorization: Bearer ${token}\n`,
       "etc/logging":
         "handlers = java.util.logging.FileHandler\njava.util.logging.FileHandler.pattern = {{root}}/log/%NAME%/index.log\n",
-      "etc/sync.json": pipeline(token, banner),
+      "etc/sync.json": pipeline(token),
     },
   });
   const tool = async (name, ...args) => {
@@ -62,7 +60,8 @@ async function addSyncSearchDelete({ url, token, project, banner }) {
   const sources = join(await ask("configuration/sourceRoot"), project);
   cpSync(box.path("src/new"), sources, { recursive: true, errorOnExist: true, force: false });
   onTestFinished(async () => {
-    if ((await projects()).includes(project)) await ask(`projects/${encodeURIComponent(project)}`, "DELETE");
+    if ((await projects()).includes(project))
+      await ask(`projects/${encodeURIComponent(project)}`, { method: "DELETE" });
     rmSync(sources, { recursive: true, force: true });
   });
 
@@ -75,7 +74,8 @@ async function addSyncSearchDelete({ url, token, project, banner }) {
   const word = `fresh${Date.now()}`;
   await box.upstreams.get("new").commit(word);
   expect(await sync()).toBe("synced");
-  const search = async () => JSON.parse(await ask(`search?${new URLSearchParams({ full: word, projects: project })}`));
+  const search = async () =>
+    JSON.parse(await ask(`search?${new URLSearchParams({ full: word, projects: project })}`, { url, token: reader }));
   await vi.waitFor(async () => expect(Object.keys((await search()).results)).toEqual([`/${project}/f.txt`]), 30_000);
   expect(await ask(`messages?${new URLSearchParams({ tag: project })}`)).toBe("[]");
 
@@ -89,8 +89,20 @@ const unique = (name) => `${name}${crypto.randomUUID().slice(0, 6)}`;
 
 describe.skipIf(!isSetUp)("the host tools with the real indexer and web app", () => {
   it.each(["live-", `-größe "50%" it's `])("add, sync, find and delete a project named like %j", (name) =>
-    addSyncSearchDelete({ url: OPENGROK_URL, token: ORIGIN_TOKEN, project: unique(name), banner: true }),
+    addSyncSearchDelete({ url: OPENGROK_URL, token: ORIGIN_TOKEN, project: unique(name), reader: ORIGIN_TOKEN }),
   );
+
+  it("add, sync, find and delete a project through the gate", async () => {
+    const gate = await startGateBefore(OPENGROK_URL, ORIGIN_TOKEN);
+    onTestFinished(() => gate.close());
+    await gate.push([jwtUser(gate.issuer)]);
+    await addSyncSearchDelete({
+      url: gate.url,
+      token: ADMIN_TOKEN,
+      project: unique("gated-"),
+      reader: await gate.bearer(U1),
+    });
+  });
 
   it("make a group, and merge it into the saved configuration", async () => {
     const box = await site({ files: { "etc/configuration.xml": "<old/>" } });

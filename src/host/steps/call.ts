@@ -86,8 +86,10 @@ function routeMessages(request: HttpRequest, connection: Connection, { env }: To
   const url = parseWebUrl(env.GROKGATE_URL.replace(/\/+$/, "") + MESSAGES_PATH + request.url.search);
   if (!url) throw new Error("GROKGATE_URL is not an http or https URL");
   const contentType = request.headers["content-type"];
+  const { CF_ACCESS_CLIENT_ID: id, CF_ACCESS_CLIENT_SECRET: secret } = env;
   const headers = {
     ...(contentType && { "content-type": contentType }),
+    ...(id && secret && { "cf-access-client-id": id, "cf-access-client-secret": secret }),
     ...(env.GROKGATE_TOKEN && { authorization: `Bearer ${env.GROKGATE_TOKEN}` }),
   };
   return { ...request, url, headers };
