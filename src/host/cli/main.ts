@@ -1,3 +1,4 @@
+import { hostTools } from "../tools/commands.ts";
 import { type Command, reportFailure } from "./command.ts";
 
 const commands: Record<string, Command> = {
@@ -12,6 +13,7 @@ const commands: Record<string, Command> = {
   import: { summary: "Turn OpenGrok's configuration.xml into a policy", load: () => import("../import/command.ts") },
   token: { summary: "Make, list and revoke gate tokens", load: () => import("./token.ts") },
   audit: { summary: "Look up refusals and admin changes", load: () => import("./audit.ts") },
+  ...hostTools,
 };
 
 function usage(): string {
