@@ -17,6 +17,7 @@ export class Site {
   readonly #byName: ReadonlyMap<string, Project>;
   readonly #byPath: ReadonlyMap<string, Project[]>;
   readonly #below = new Map<string, Project[]>();
+  readonly #enclosing = new Map<string, Project[]>();
   readonly #depthMax: number;
 
   constructor(document: PolicyDocument, catalogue: Catalogue | undefined, guard: Guard = NO_GUARD) {
@@ -40,6 +41,10 @@ export class Site {
       }
     }
     this.#depthMax = depthMax;
+    for (const project of this.projects) {
+      const others = this.projectsAround(segmentsOf(project.path)).filter((other) => other !== project);
+      if (others.length > 0) this.#enclosing.set(project.name, others);
+    }
   }
 
   project(name: string): Project | undefined {
@@ -47,8 +52,19 @@ export class Site {
   }
 
   /** Every project that holds a path. There are several where project paths nest. */
-  projectsAround(segments: readonly string[]): Project[] {
-    return prefixesOf(segments.slice(0, this.#depthMax)).flatMap((path) => this.#byPath.get(path) ?? NONE);
+  projectsAround(segments: readonly string[]): readonly Project[] {
+    let around = this.#byPath.get("") ?? NONE;
+    let path = "";
+    for (const segment of segments.slice(0, this.#depthMax)) {
+      path += `/${segment}`;
+      around = around.concat(this.#byPath.get(path) ?? NONE);
+    }
+    return around;
+  }
+
+  /** The other projects whose folders hold this one's. */
+  enclosing(name: string): readonly Project[] {
+    return this.#enclosing.get(name) ?? NONE;
   }
 
   /** The projects that lie somewhere under a folder. */

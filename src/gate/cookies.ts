@@ -14,13 +14,14 @@ const PASSED: Readonly<Record<string, RegExp>> = {
   OpenGrokSorting: /^(relevancy|lastmodtime|fullpath)$/,
 };
 
-export function cookiesForOrigin({ credentials }: Entered): Record<string, string> {
-  if (!credentials.header("cookie")) return {};
+/** Empty when there is nothing to send. */
+export function cookieForOrigin({ credentials }: Entered): string {
+  if (!credentials.header("cookie")) return "";
   const pairs = Object.entries(PASSED).flatMap(([name, form]) => {
     const value = credentials.cookie(name);
     return value !== undefined && form.test(value) ? `${name}=${value}` : [];
   });
-  return pairs.length > 0 ? { cookie: pairs.join("; ") } : {};
+  return pairs.join("; ");
 }
 
 /** The origin's attributes depend on the size of the unfiltered page, so they are never copied. */
@@ -41,6 +42,7 @@ function cookiesSetBy(response: Response): { name: string; value: string }[] {
 
 /** `Set-Cookie` headers for the user, from those of the origin. */
 export function cookiesForUser(visit: Entered, response: Response): [string, string][] {
+  if (!response.headers.has("set-cookie")) return [];
   return cookiesSetBy(response)
     .filter(({ name, value }) => Object.hasOwn(PASSED, name) && PASSED[name]?.test(value))
     .map(({ name, value }) => setCookie(visit, name, value));

@@ -1,5 +1,5 @@
 /** Forwards a judged request, and hands back only what is safe of the answer's status line and headers. */
-import { cookiesForOrigin, cookiesForUser } from "./cookies.ts";
+import { cookieForOrigin, cookiesForUser } from "./cookies.ts";
 import { fetchOrigin, type OriginRequest, originError } from "./origin.ts";
 import { PRIVATE_HEADERS } from "./own-page.ts";
 import { untrustedAnswer } from "./refusal.ts";
@@ -7,8 +7,6 @@ import { encodePath, encodeQuery, knownParameters, type Parameters, parseTarget 
 import type { Entered, Visit } from "./visit.ts";
 
 export type HeaderList = [string, string][];
-
-const PRIVATE: HeaderList = Object.entries(PRIVATE_HEADERS);
 
 /** A repository's own HTML or SVG must not run as a page of this site. */
 export const SANDBOX: HeaderList = [["content-security-policy", "sandbox"]];
@@ -18,14 +16,22 @@ export function routeParameters({ target, route }: Visit): Parameters {
 }
 
 /** Sends the path that was judged, with the given parameters. */
-export function forward(visit: Visit, parameters: Parameters, request: OriginRequest = {}): Promise<Response> {
+export function forward(
+  visit: Visit,
+  parameters: Parameters,
+  request: Pick<OriginRequest, "method" | "headers" | "body"> = {},
+): Promise<Response> {
   const { segments, endsInSlash } = visit.target;
   // Tomcat takes no slash after an exact route.
   const path = encodePath(segments, segments.length === 0 || (endsInSlash && visit.route.path.endsWith("*")));
+  const { method, body } = request;
+  const cookie = cookieForOrigin(visit);
+  const headers = cookie ? { cookie, ...request.headers } : request.headers;
   return fetchOrigin(visit.settings, path + encodeQuery(parameters), {
-    ...request,
+    method,
+    body,
+    headers,
     withToken: visit.route.needsOriginToken,
-    headers: { ...cookiesForOrigin(visit), ...request.headers },
   });
 }
 
@@ -41,13 +47,14 @@ export function pickHeaders(headers: Headers, ...names: string[]): HeaderList {
 
 /** An answer with the origin's status and type, which no cache may keep. */
 export function relay(visit: Entered, response: Response, body: BodyInit | null, more: HeaderList = []): Response {
-  const headers = [
-    ...PRIVATE,
-    ...pickHeaders(response.headers, "content-type"),
-    ...cookiesForUser(visit, response),
-    ...more,
-  ];
-  return new Response(body, { status: response.status, headers });
+  // workerd reads a record of headers several times faster than a list of them.
+  const headers = {
+    "content-type": response.headers.get("content-type") ?? "application/octet-stream",
+    ...PRIVATE_HEADERS,
+  };
+  const relayed = new Response(body, { status: response.status, headers });
+  for (const [name, value] of cookiesForUser(visit, response).concat(more)) relayed.headers.append(name, value);
+  return relayed;
 }
 
 /** Handles every status but 200: a redirect is passed on once its target has been judged, and the rest are errors. */

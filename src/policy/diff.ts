@@ -1,6 +1,5 @@
 /** Who gains and loses which project between two policies. */
 import type { Site } from "../catalogue/site.ts";
-import { segmentsOf } from "../catalogue/site.ts";
 import { namedTargets } from "./document.ts";
 import { displayName, foldName, identityOf, type Subject } from "./identity.ts";
 import { type DirectoryFor, Judge } from "./judge.ts";
@@ -118,7 +117,7 @@ function projectClasses(...sides: Side[]): string[][] {
   const signers = sides.map(({ policy, site }) => {
     const targeted = [...walk(policy.root)].filter(isTargeted);
     return (name: string): unknown => {
-      const isNested = site.projectsAround(segmentsOf(site.project(name)?.path ?? "")).length > 1;
+      const isNested = site.enclosing(name).length > 0;
       if (policy.hasCustomPlugins || isNested || site.held.has(name)) return name;
       try {
         return targeted

@@ -1,11 +1,10 @@
 /** Answers the questions of one request: one verdict for each project or group. */
 import type { Site } from "../catalogue/site.ts";
-import { segmentsOf } from "../catalogue/site.ts";
 import type { Identity } from "./identity.ts";
 import type { Directory } from "./ldap/directory.ts";
 import type { Policy } from "./load.ts";
 import type { Inquiry } from "./plugins/plugin.ts";
-import { decide, type Entity, type Observer, type Verdict } from "./stack.ts";
+import { decide, type Entity, type Eventually, type Observer, type Verdict } from "./stack.ts";
 
 /** How long one request may wait for directories and custom plugins, all told. */
 export const INQUIRY_TIMEOUT_MS = 9000;
@@ -22,7 +21,7 @@ export class Judge {
   readonly #policy: Policy;
   readonly #site: Site;
   readonly #inquiry: Inquiry;
-  readonly #verdicts = new Map<string, Promise<Verdict>>();
+  readonly #verdicts = new Map<string, Eventually<Verdict>>();
 
   constructor(policy: Policy, site: Site, identity: Identity | undefined, directoryFor: DirectoryFor) {
     const deadlineMs = Date.now() + INQUIRY_TIMEOUT_MS;
@@ -32,7 +31,7 @@ export class Judge {
   }
 
   /** The stack's own answer. */
-  ask(entity: Entity): Promise<Verdict> {
+  ask(entity: Entity): Eventually<Verdict> {
     const key = `${entity.kind} ${entity.name}`;
     const verdict = this.#verdicts.get(key) ?? this.trace(entity);
     this.#verdicts.set(key, verdict);
@@ -40,8 +39,13 @@ export class Judge {
   }
 
   /** Asks the stack aloud, and afresh. */
-  trace(entity: Entity, observe?: Observer, note?: (text: string) => void): Promise<Verdict> {
-    return decide(this.#policy.root, this.#site.groups, { inquiry: this.#inquiry, note }, entity, observe);
+  trace(entity: Entity, observe?: Observer, note?: (text: string) => void): Eventually<Verdict> {
+    return decide(this.#policy.root, {
+      groups: this.#site.groups,
+      question: { inquiry: this.#inquiry, note },
+      entity,
+      observe,
+    });
   }
 
   /**
@@ -52,9 +56,7 @@ export class Judge {
     const own = await this.ask(entity);
     if (own.result !== "allow" || entity.kind === "group") return own;
     if (this.#site.held.has(entity.name)) return HELD;
-    const project = this.#site.project(entity.name);
-    for (const { name } of project ? this.#site.projectsAround(segmentsOf(project.path)) : []) {
-      if (name === entity.name) continue;
+    for (const { name } of this.#site.enclosing(entity.name)) {
       const outer = this.#site.held.has(name) ? HELD : await this.ask({ kind: "project", name });
       if (outer.result !== "allow") return { ...outer, by: `${outer.by}, for the enclosing project "${name}"` };
     }

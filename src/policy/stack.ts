@@ -48,47 +48,93 @@ export function labelOf({ position, name }: EntryBase): string {
   return position ? `entry ${position} (${name})` : `the root stack (${name})`;
 }
 
+/** Everything that stays the same on the way through the stack. */
+export interface Asking<Question> {
+  groups: GroupTree;
+  question: Question;
+  entity: Entity;
+  observe?: Observer;
+}
+
+export type Eventually<T> = T | Promise<T>;
+
+/** Most stacks never wait for anything, and a page can ask them thousands of times, so they make no promises. */
+function whenReady<T, R>(value: Eventually<T>, next: (value: T) => Eventually<R>): Eventually<R> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
 /** An entity outside the root's own targets is allowed outright, as in OpenGrok. */
-export async function decide<Question>(
-  root: StackEntry<Question>,
-  groups: GroupTree,
-  question: Question,
-  entity: Entity,
-  observe?: Observer,
-): Promise<Verdict> {
-  /** The outcome of one entry, or nothing when it is skipped. */
-  async function visit(entry: Entry<Question>): Promise<Verdict | undefined> {
-    let verdict: Verdict | undefined;
-    let note: string | undefined;
-    try {
-      if (!applies(entry, groups, entity)) note = observe && skipReason(entry, entity);
-      else if ("entries" in entry) verdict = await visitStack(entry);
-      else if (!entry.isAllowed) throw new Error(`failed to load: ${entry.loadFailure}`);
-      else verdict = { result: (await entry.isAllowed(question, entity)) ? "allow" : "deny", by: labelOf(entry) };
-    } catch (error) {
-      const by = labelOf(entry);
-      verdict = error instanceof Undecidable ? { result: "unknown", by, cause: error } : { result: "deny", by };
-      note = messageOf(error);
-    }
-    observe?.(entry.position, verdict?.result ?? "skipped", note);
-    return verdict;
-  }
+export function decide<Question>(root: StackEntry<Question>, asking: Asking<Question>): Eventually<Verdict> {
+  return whenReady(visit(root, asking), (verdict) => verdict ?? NO_OBJECTION);
+}
 
-  async function visitStack({ entries }: StackEntry<Question>): Promise<Verdict> {
-    let denial: Verdict | undefined;
-    for (const entry of entries) {
-      const verdict = await visit(entry);
-      if (!verdict) continue;
-      if (verdict.result === "unknown") return verdict;
-      if (verdict.result === "allow") {
-        if (entry.flag === "SUFFICIENT" && !denial) return { result: "allow", by: verdict.by ?? labelOf(entry) };
-      } else if (entry.flag === "REQUISITE") return denial ?? verdict;
-      else if (entry.flag === "REQUIRED" || (entry.flag === "OPTIONAL" && entries.length === 1)) denial ??= verdict;
-    }
-    return denial ?? NO_OBJECTION;
+/** The outcome of one entry, or nothing when it is skipped. */
+function visit<Question>(entry: Entry<Question>, asking: Asking<Question>): Eventually<Verdict | undefined> {
+  const { groups, question, entity, observe } = asking;
+  try {
+    if (!applies(entry, groups, entity)) return void observe?.(entry.position, "skipped", skipReason(entry, entity));
+    if ("entries" in entry)
+      return whenReady(visitStack(entry, asking, 0), (verdict) => observed(entry, asking, verdict));
+    if (!entry.isAllowed) throw new Error(`failed to load: ${entry.loadFailure}`);
+    const answer = entry.isAllowed(question, entity);
+    if (typeof answer === "boolean") return answered(entry, asking, answer);
+    return answer.then(
+      (isAllowed) => answered(entry, asking, isAllowed),
+      (error: unknown) => failed(entry, asking, error),
+    );
+  } catch (error) {
+    return failed(entry, asking, error);
   }
+}
 
-  return (await visit(root)) ?? NO_OBJECTION;
+/** Goes through a stack from its entry `first`, given the denial so far. */
+function visitStack<Question>(
+  stack: StackEntry<Question>,
+  asking: Asking<Question>,
+  first: number,
+  earlier?: Verdict,
+): Eventually<Verdict> {
+  let denial = earlier;
+  /** Applies an entry's flag to its outcome, and returns the stack's verdict if that ends it. */
+  const weigh = (entry: Entry<Question>, verdict: Verdict | undefined): Verdict | undefined => {
+    if (!verdict || verdict.result === "unknown") return verdict;
+    if (verdict.result === "allow") {
+      return entry.flag === "SUFFICIENT" && !denial ? { result: "allow", by: verdict.by ?? labelOf(entry) } : undefined;
+    }
+    if (entry.flag === "REQUISITE") return denial ?? verdict;
+    if (entry.flag === "REQUIRED" || (entry.flag === "OPTIONAL" && stack.entries.length === 1)) denial ??= verdict;
+    return undefined;
+  };
+  for (let index = first, entry = stack.entries[index]; entry; entry = stack.entries[++index]) {
+    const [current, outcome] = [entry, visit(entry, asking)];
+    if (outcome instanceof Promise) {
+      return outcome.then((verdict) => weigh(current, verdict) ?? visitStack(stack, asking, index + 1, denial));
+    }
+    const verdict = weigh(entry, outcome);
+    if (verdict) return verdict;
+  }
+  return denial ?? NO_OBJECTION;
+}
+
+function answered<Question>(entry: Entry<Question>, asking: Asking<Question>, isAllowed: boolean): Verdict {
+  return observed(entry, asking, { result: isAllowed ? "allow" : "deny", by: labelOf(entry) });
+}
+
+function failed<Question>(entry: Entry<Question>, asking: Asking<Question>, error: unknown): Verdict {
+  const by = labelOf(entry);
+  const verdict: Verdict =
+    error instanceof Undecidable ? { result: "unknown", by, cause: error } : { result: "deny", by };
+  return observed(entry, asking, verdict, messageOf(error));
+}
+
+function observed<Question>(
+  entry: Entry<Question>,
+  { observe }: Asking<Question>,
+  verdict: Verdict,
+  note?: string,
+): Verdict {
+  observe?.(entry.position, verdict.result, note);
+  return verdict;
 }
 
 export function isTargeted({ forProjects, forGroups }: EntryBase): boolean {

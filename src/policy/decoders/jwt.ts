@@ -43,9 +43,9 @@ export function loadJwtDecoder(setup: Setup): Decoder {
   const keys = remoteKeySet(keysUrl(setup, settings.issuer));
   const findToken = tokenFinder(setup.optionalHeaderName("header"), setup.optionalHeaderName("cookie"));
   const id = `JwtDecoder ${settings.issuer} ${settings.audience.toSorted().join(",")} ${settings.usernameClaim}`;
-  const verified = new LRUCache<string, { decoded: Decoded; untilMs: number }>({
+  const verified = new LRUCache<string, { token: string; decoded: Decoded; untilMs: number }>({
     maxSize: 2 * MB,
-    sizeCalculation: (_, token) => token.length,
+    sizeCalculation: ({ token }) => token.length,
   });
 
   async function verify(token: string): Promise<Decoded> {
@@ -62,7 +62,11 @@ export function loadJwtDecoder(setup: Setup): Decoder {
       const identity = identityFrom(id, claims, settings);
       if (typeof identity === "string") return invalid(identity);
       const decoded: Decoded = { status: "valid", identity, token };
-      verified.set(token, { decoded, untilMs: Math.min(expiresMs, Date.now() + VERIFIED_LIFETIME_MS) });
+      verified.set(cacheKey(token), {
+        token,
+        decoded,
+        untilMs: Math.min(expiresMs, Date.now() + VERIFIED_LIFETIME_MS),
+      });
       return decoded;
     } catch (error) {
       if (error instanceof Undecidable) throw error;
@@ -78,11 +82,14 @@ export function loadJwtDecoder(setup: Setup): Decoder {
     decode(credentials) {
       const token = findToken(credentials);
       if (token === undefined) return ABSENT;
-      const known = verified.get(token);
-      return known && Date.now() < known.untilMs ? known.decoded : verify(token);
+      const known = verified.get(cacheKey(token));
+      return known?.token === token && Date.now() < known.untilMs ? known.decoded : verify(token);
     },
   };
 }
+
+/** The end of the signature, which is cheaper to hash than the whole token. A hit is then compared in full. */
+const cacheKey = (token: string): string => token.slice(-24);
 
 function tokenFinder(header?: string, cookie?: string): (credentials: Credentials) => string | undefined {
   return (credentials) => {
