@@ -11,7 +11,12 @@ export default defineConfig({
   test: {
     projects: [
       {
-        plugins: [cloudflareTest({ wrangler: { configPath: "./wrangler.toml" } })],
+        plugins: [
+          cloudflareTest({
+            wrangler: { configPath: "./wrangler.toml" },
+            miniflare: { bindings: { ORIGIN_URL: "https://origin.invalid/source" } },
+          }),
+        ],
         test: { name: "worker", include: ["test/worker/**/*.test.ts"], ...timeouts },
       },
       { test: { name: "node", include: ["test/node/**/*.test.ts"], ...timeouts } },

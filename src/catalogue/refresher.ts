@@ -2,7 +2,7 @@
 import type { Settings } from "../env.ts";
 import { fetchOrigin, readAnswer, TOKEN_REFUSED } from "../gate/origin.ts";
 import { Refusal } from "../gate/refusal.ts";
-import { MB, TooLargeError, textChunks } from "../lib/bounded.ts";
+import { MB, TooLargeError, textChunks, within } from "../lib/bounded.ts";
 import { messageOf } from "../lib/errors.ts";
 import { log } from "../lib/log.ts";
 import type { Catalogue } from "./catalogue.ts";
@@ -13,11 +13,17 @@ export const REFRESH_INTERVAL_MS = 60_000;
 const FETCH_TIMEOUT_MS = 45_000;
 const CONFIGURATION_BYTES_MAX = 96 * MB;
 
+/** `AbortSignal.timeout` cannot be cancelled, and would keep the object awake and billed for its whole length. */
 export async function fetchCatalogue(settings: Settings): Promise<Catalogue> {
+  const stop = new AbortController();
+  return within(FETCH_TIMEOUT_MS, readCatalogue(settings, stop.signal)).finally(() => stop.abort());
+}
+
+async function readCatalogue(settings: Settings, signal: AbortSignal): Promise<Catalogue> {
   const response = await fetchOrigin(settings, "/api/v1/configuration", {
     withToken: true,
     headers: { accept: "application/xml" },
-    signal: AbortSignal.timeout(FETCH_TIMEOUT_MS),
+    signal,
     timeoutMs: FETCH_TIMEOUT_MS,
   });
   if (response.status === 401) throw new Refusal(502, "origin-token", TOKEN_REFUSED);

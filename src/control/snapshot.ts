@@ -29,6 +29,8 @@ export const CATALOGUE_AGE_MAX_MS = 15 * 60_000;
 export interface Snapshot {
   /** When the versions were asked for: everything here was current then or later. */
   asOfMs: number;
+  /** Which of the isolate's refreshes made it. */
+  refresh: number;
   versions: Versions;
   /** Zero before the first push. */
   policyVersion: number;
@@ -63,8 +65,9 @@ export function policySources(env: Env, plugins: CustomPlugins, files: ReadonlyM
 export class Snapshots {
   readonly plugins: CustomPlugins;
   #current: Snapshot | undefined;
-  /** Copies from before this time are known to be out of date, and never serve again. */
-  #supersededAtMs = 0;
+  #refreshes = 0;
+  /** Copies from this refresh and earlier ones are known to be out of date, and never serve again. */
+  #superseded = 0;
   readonly #unloaded = new WeakSet<Policy>();
   #backgroundAtMs = 0;
   #failedAtMs = 0;
@@ -76,7 +79,7 @@ export class Snapshots {
   /** The snapshot for one request. It is a promise only when the request has to wait. */
   get(env: Env, context: ExecutionContext, isRead: boolean): Snapshot | Promise<Snapshot> {
     const [current, nowMs] = [this.#current, Date.now()];
-    if (!current || current.asOfMs < this.#supersededAtMs || !isRead) return this.#wait(env, context, isRead);
+    if (!current || current.refresh <= this.#superseded || !isRead) return this.#wait(env, context, isRead);
     const isReady = current.site !== undefined && catalogueAgeMs(current) < CATALOGUE_AGE_MAX_MS;
     const ageMs = nowMs - current.asOfMs;
     if (ageMs >= (isReady ? WAIT_AGE_MS : NOT_READY_AGE_MS)) return this.#wait(env, context, isRead);
@@ -89,18 +92,18 @@ export class Snapshots {
 
   /** Called after a change, so that this isolate's next request sees it. */
   supersede(): void {
-    this.#supersededAtMs = Date.now() + 1;
+    this.#superseded = this.#refreshes;
   }
 
   /** Each caller makes its own calls, since in workerd a pending promise belongs to the request that began it. */
   async refresh(env: Env, context: ExecutionContext): Promise<Snapshot> {
-    const asOfMs = Date.now();
+    const [asOfMs, refresh] = [Date.now(), ++this.#refreshes];
     let versions: Versions | undefined;
     try {
       versions = await within(VERSIONS_TIMEOUT_MS, controlOf(env).versions());
-      return this.#adopt(await within(LOAD_TIMEOUT_MS, this.#build(env, versions, asOfMs)), context);
+      return this.#adopt(await within(LOAD_TIMEOUT_MS, this.#build(env, { versions, asOfMs, refresh })), context);
     } catch (error) {
-      if (versions) this.#supersededAtMs = Math.max(this.#supersededAtMs, asOfMs);
+      if (versions) this.#superseded = Math.max(this.#superseded, refresh);
       this.#failedAtMs = Date.now();
       log({ event: "refresh-failure", reason: messageOf(error) });
       throw unreachable(messageOf(error));
@@ -109,10 +112,8 @@ export class Snapshots {
 
   async #wait(env: Env, context: ExecutionContext, isRead: boolean): Promise<Snapshot> {
     const lastCopy = (): Snapshot | undefined => {
-      const { asOfMs = 0 } = this.#current ?? {};
-      return isRead && asOfMs >= this.#supersededAtMs && Date.now() - asOfMs < OUTAGE_AGE_MS
-        ? this.#current
-        : undefined;
+      const { asOfMs = 0, refresh = 0 } = this.#current ?? {};
+      return isRead && refresh > this.#superseded && Date.now() - asOfMs < OUTAGE_AGE_MS ? this.#current : undefined;
     };
     const paused = Date.now() - this.#failedAtMs < PAUSE_AFTER_FAILURE_MS ? lastCopy() : undefined;
     if (paused) return paused;
@@ -125,7 +126,8 @@ export class Snapshots {
     }
   }
 
-  async #build(env: Env, versions: Versions, asOfMs: number): Promise<Snapshot> {
+  async #build(env: Env, asked: Pick<Snapshot, "versions" | "asOfMs" | "refresh">): Promise<Snapshot> {
+    const { versions } = asked;
     const old = this.#current;
     const generation = `${versions.policy?.version ?? 0}.${versions.policy?.reloads ?? 0}`;
     const hash = versions.catalogue?.hash;
@@ -139,7 +141,7 @@ export class Snapshots {
       ? old?.site
       : policy && catalogue && new Site(policy.document, catalogue.catalogue, catalogue.guard);
     const policyVersion = versions.policy?.version ?? 0;
-    return { asOfMs, versions, policyVersion, generation, policy, catalogue, site, tokens, signIns };
+    return { ...asked, policyVersion, generation, policy, catalogue, site, tokens, signIns };
   }
 
   async #loadPolicy(env: Env, hash: string | undefined): Promise<Policy | undefined> {
