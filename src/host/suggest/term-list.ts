@@ -1,0 +1,139 @@
+// Reads a term list: one term a line, then a tab and its weight. The terms stay in the file's own buffer, since
+// millions of strings would take several times the memory.
+import { isUtf8 } from "node:buffer";
+import { readFileSync } from "node:fs";
+import { grown } from "../../suggest/fst/bytes.ts";
+import { WEIGHT_MAX } from "../../suggest/fst/format.ts";
+import { CommandError } from "../cli/command.ts";
+
+export interface TermSink {
+  add(bytes: Uint8Array, start: number, end: number, weight: number): void;
+}
+
+const [TAB, LF, CR, SPACE, QUOTE, HASH] = [9, 10, 13, 32, 34, 35];
+/** A row is three numbers: where its term starts and ends, and its weight. */
+const ROW = 3;
+
+export class TermList {
+  private readonly file: string;
+  readonly bytes: Buffer;
+  private rows: Int32Array = new Int32Array(ROW * 1024);
+  private count = 0;
+  private mayBeHeading = true;
+
+  constructor(file: string) {
+    this.file = file;
+    this.bytes = readAsUtf8(file);
+    const { bytes } = this;
+    const newline = bytes.includes(LF) ? LF : CR;
+    for (let start = 0; start < bytes.length; ) {
+      const found = bytes.indexOf(newline, start);
+      const end = found < 0 ? bytes.length : found;
+      this.readLine(start, end);
+      start = end + 1;
+    }
+    if (this.count === 0) throw new CommandError(`${file} has no terms. A line is a term, a tab and a weight.`);
+  }
+
+  /** Gives `sink` every term once, in byte order. */
+  feed(sink: TermSink): void {
+    const { bytes, rows } = this;
+    let previous = -1;
+    for (const row of this.sortedRows()) {
+      if (previous < 0 || this.compare(previous, row) !== 0) {
+        sink.add(bytes, rows[row] as number, rows[row + 1] as number, rows[row + 2] as number);
+      } else if (rows[previous + 2] !== rows[row + 2]) {
+        const other = this.lineAt(rows[previous] as number);
+        this.refuse(rows[row] as number, `the term is on line ${other} too, with another weight`);
+      }
+      previous = row;
+    }
+  }
+
+  private sortedRows(): Int32Array {
+    const order = new Int32Array(this.count).map((_, i) => ROW * i);
+    const isSorted = order.every((row) => row === 0 || this.compare(row - ROW, row) <= 0);
+    return isSorted ? order : order.sort((a, b) => this.compare(a, b) || a - b);
+  }
+
+  private compare(a: number, b: number): number {
+    const { bytes, rows } = this;
+    const [startA, startB] = [rows[a] as number, rows[b] as number];
+    const [lengthA, lengthB] = [(rows[a + 1] as number) - startA, (rows[b + 1] as number) - startB];
+    for (let i = 0; i < lengthA && i < lengthB; i++) {
+      const difference = (bytes[startA + i] as number) - (bytes[startB + i] as number);
+      if (difference !== 0) return difference;
+    }
+    return lengthA - lengthB;
+  }
+
+  private readLine(lineStart: number, lineEnd: number): void {
+    const { bytes } = this;
+    let [start, end] = [lineStart, lineEnd];
+    while (end > start && isBlank(bytes[end - 1])) end--;
+    while (start < end && bytes[start] === SPACE) start++;
+    if (start === end) return;
+    const tab = this.cellEnd(start, end);
+    // "#" is a term of the `full` field, so a comment is a line that starts with it and has no second column.
+    if (tab === end && bytes[start] === HASH) return;
+    if (tab === end) this.refuse(start, "there is no tab. A line is a term, a tab and a weight");
+    const cell = bytes.toString("utf8", tab + 1, this.cellEnd(tab + 1, end)).trim();
+    const digits = /^"?(\d+)"?$/.exec(cell)?.[1];
+    const isHeading = this.mayBeHeading && /^"?[a-z][^\d]*$/i.test(cell);
+    this.mayBeHeading = false;
+    if (isHeading) return;
+    if (digits === undefined || Number(digits) > WEIGHT_MAX) {
+      this.refuse(start, `the weight "${cell.slice(0, 40)}" is not a whole number from 0 to ${WEIGHT_MAX}`);
+    }
+    this.addRow(start, tab, Number(digits));
+  }
+
+  private addRow(cellStart: number, cellEnd: number, weight: number): void {
+    const { bytes } = this;
+    let [start, end] = [cellStart, cellEnd];
+    while (end > start && bytes[end - 1] === SPACE) end--;
+    if (end - start >= 2 && bytes[start] === QUOTE && bytes[end - 1] === QUOTE) {
+      // A spreadsheet's quoting. The unquoted term is never longer, so it fits in the same place.
+      start++;
+      end = start + bytes.write(bytes.toString("utf8", start, end - 1).replaceAll('""', '"'), start);
+    }
+    if (start === end) this.refuse(start, "the term is empty");
+    const row = ROW * this.count++;
+    if (row === this.rows.length) this.rows = grown(this.rows, row + ROW);
+    this.rows[row] = start;
+    this.rows[row + 1] = end;
+    this.rows[row + 2] = weight;
+  }
+
+  private cellEnd(start: number, end: number): number {
+    let at = start;
+    while (at < end && this.bytes[at] !== TAB) at++;
+    return at;
+  }
+
+  private lineAt(offset: number): number {
+    const newline = this.bytes.includes(LF) ? LF : CR;
+    return this.bytes.subarray(0, offset).reduce((line, byte) => line + Number(byte === newline), 1);
+  }
+
+  private refuse(offset: number, reason: string): never {
+    throw new CommandError(`${this.file}, line ${this.lineAt(offset)}: ${reason}.`);
+  }
+}
+
+/** 0x1a is the end-of-file mark that some Windows tools append. */
+const isBlank = (byte: number | undefined): boolean => byte === SPACE || byte === TAB || byte === CR || byte === 0x1a;
+
+function readAsUtf8(file: string): Buffer {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(file);
+  } catch (error) {
+    throw new CommandError(`Cannot read ${file}: ${(error as Error).message}`);
+  }
+  const isLittle = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0);
+  const isBig = (bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0);
+  if (isLittle || isBig) return Buffer.from(new TextDecoder(isLittle ? "utf-16le" : "utf-16be").decode(bytes));
+  if (!isUtf8(bytes)) throw new CommandError(`${file} is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? bytes.subarray(3) : bytes;
+}
