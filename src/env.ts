@@ -2,6 +2,9 @@
 import type { AuditLog } from "../durable-objects/audit-log.ts";
 import type { Control } from "../durable-objects/control.ts";
 import type { DirectoryCache } from "../durable-objects/directory-cache.ts";
+import type { SuggestCollector } from "../durable-objects/suggest-collector.ts";
+import type { SuggestPopularity } from "../durable-objects/suggest-popularity.ts";
+import type { SuggestRegistry } from "../durable-objects/suggest-registry.ts";
 import { Refusal } from "./gate/refusal.ts";
 import { ADMIN_TOKEN_LENGTH_MIN } from "./tokens/token.ts";
 
@@ -10,6 +13,9 @@ export interface Env {
   CONTROL: DurableObjectNamespace<Control>;
   DIRECTORY: DurableObjectNamespace<DirectoryCache>;
   AUDIT: DurableObjectNamespace<AuditLog>;
+  SUGGEST_COLLECTOR: DurableObjectNamespace<SuggestCollector>;
+  SUGGEST_POPULARITY: DurableObjectNamespace<SuggestPopularity>;
+  SUGGEST_REGISTRY: DurableObjectNamespace<SuggestRegistry>;
   ORIGIN_URL?: string;
   ORIGIN_TOKEN?: string;
   ORIGIN_TIMEOUT_MS?: string | number;

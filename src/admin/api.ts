@@ -8,6 +8,7 @@ import { requirePolicy, requireSite } from "../gate/readiness.ts";
 import { Refusal, unknownRoute } from "../gate/refusal.ts";
 import { encodePath } from "../gate/target.ts";
 import type { Entered } from "../gate/visit.ts";
+import { suggestApi } from "../suggest/routes/publishing-api.ts";
 import { policyApi } from "./policy-api.ts";
 import { type ApiEnv, checked } from "./request.ts";
 import { hasAdminRights, refuseBrowserChange, requireAdmin } from "./rights.ts";
@@ -35,6 +36,7 @@ api.notFound(() => {
 
 api.route("/", policyApi);
 api.route("/", tokensApi);
+api.route("/", suggestApi);
 
 api.get("/whoami", ({ env: { visit } }) => {
   const { via, name, identity, scopes } = visit.caller;

@@ -8,10 +8,15 @@ export type ApiEnv = { Bindings: { visit: Authenticated } };
 export type Api = Hono<ApiEnv>;
 
 /** The request's JSON body, checked against a schema. @throws Refusal */
-export async function readJson<T>(c: Context<ApiEnv>, schema: z.ZodType<T>, bytesMax = 64 * KB): Promise<T> {
+export function readJson<T>(c: Context<ApiEnv>, schema: z.ZodType<T>, bytesMax = 64 * KB): Promise<T> {
+  return readJsonBody(c.req.raw, schema, bytesMax);
+}
+
+/** @throws Refusal */
+export async function readJsonBody<T>(request: Request, schema: z.ZodType<T>, bytesMax: number): Promise<T> {
   let value: unknown;
   try {
-    value = JSON.parse(await readText(c.req.raw.body, bytesMax));
+    value = JSON.parse(await readText(request.body, bytesMax));
   } catch (error) {
     if (error instanceof TooLargeError)
       throw new Refusal(413, "too-large", `The body is over ${formatBytes(bytesMax)}.`);

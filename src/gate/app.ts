@@ -4,6 +4,8 @@ import { serveStatusPage } from "../admin/status-page.ts";
 import { Snapshots } from "../control/snapshot.ts";
 import { type Env, settingsOf } from "../env.ts";
 import type { CustomPlugins } from "../policy/plugins/custom.ts";
+import { serveSuggest, serveSuggestConfig } from "../suggest/routes/completion.ts";
+import { serveSuggestAdmin } from "../suggest/routes/origin-admin.ts";
 import { Access } from "./access.ts";
 import { authenticate, isTokenHost } from "./caller.ts";
 import { credentialsOf } from "./credentials.ts";
@@ -11,7 +13,6 @@ import { hasScope, lacksScope, passThrough, serveReload } from "./handlers/admin
 import { serveApiPath, serveBytes, serveDiff, serveFeed, serveHistory, serveSourcePage } from "./handlers/files.ts";
 import { serveListing, serveOpenSearch, serveProjectList } from "./handlers/listings.ts";
 import { serveProbe, serveStatic } from "./handlers/open.ts";
-import { serveSuggest, serveSuggestConfig } from "./handlers/suggest.ts";
 import { ownRedirect } from "./own-page.ts";
 import { requirePolicy, requireSite } from "./readiness.ts";
 import { Refusal, unknownRoute } from "./refusal.ts";
@@ -22,7 +23,10 @@ import { serveSearch } from "./search/page-search.ts";
 import { parseTarget } from "./target.ts";
 import type { Arrival, Visit } from "./visit.ts";
 
-type GuardedClass = Exclude<RouteClass, "static" | "probe" | "admin" | "reload" | "status-page" | "refused">;
+type GuardedClass = Exclude<
+  RouteClass,
+  "static" | "probe" | "admin" | "suggest-admin" | "reload" | "status-page" | "refused"
+>;
 
 /** The routes that the stack guards. */
 const HANDLERS: Record<GuardedClass, (visit: Visit) => Promise<Response>> = {
@@ -83,6 +87,7 @@ async function serve(arrival: Arrival): Promise<Response> {
   const visit = Object.assign(entered, { caller: await authenticate(entered) });
   // These come before the catalogue is required, since they are how a broken origin is looked at and mended.
   if (hasScope(visit.caller, route.scope)) return passThrough(visit, route);
+  if (route.class === "suggest-admin") return serveSuggestAdmin(visit);
   if (route.class === "reload") return serveReload(visit);
   if (route.class === "status-page") return serveStatusPage(visit);
   if (route.class === "admin" || route.class === "refused") throw lacksScope(visit, route.scope ?? "origin-admin");

@@ -24,6 +24,8 @@ export type RouteClass =
   | "api-projects"
   | "suggest"
   | "suggest-config"
+  /** Served by the gate, for a caller who has the `suggest` scope. */
+  | "suggest-admin"
   /** Passed through with the origin's token, for a caller who has the route's scope. */
   | "admin"
   | "reload"
@@ -65,6 +67,7 @@ const admin = (methods: string, path: string, rest?: Partial<Route>): Route => (
   scope: "origin-admin",
   ...rest,
 });
+const SUGGEST = { class: "suggest-admin", scope: undefined } as const;
 const CHANGES = { changesCatalogue: true } as const;
 
 export const ROUTES: readonly Route[] = [
@@ -101,15 +104,15 @@ export const ROUTES: readonly Route[] = [
   get("/api/v1/list", "api-path", ["path"], { scope: "origin-admin", needsOriginToken: true }),
   get("/api/v1/projects", "api-projects", [], { scope: "origin-admin" }),
   get("/api/v1/projects/indexed", "api-projects", [], { scope: "origin-admin" }),
-  get("/api/v1/suggest", "suggest", [...BOXES, "field", "caret"]),
+  get("/api/v1/suggest", "suggest"),
   get("/api/v1/suggest/config", "suggest-config"),
 
   admin("GET POST DELETE", "/messages", { scope: "messages", parameters: ["tag"] }),
-  admin("PUT", "/suggest/rebuild", { scope: "suggest" }),
-  admin("PUT", "/suggest/rebuild/:project", { scope: "suggest" }),
-  admin("GET", "/suggest/popularity/:project", { scope: "suggest", parameters: ["field", "page", "pageSize", "all"] }),
-  admin("POST", "/suggest/init/queries", { scope: "suggest" }),
-  admin("POST", "/suggest/init/raw", { scope: "suggest" }),
+  admin("PUT", "/suggest/rebuild", SUGGEST),
+  admin("PUT", "/suggest/rebuild/:project", SUGGEST),
+  admin("GET", "/suggest/popularity/:project", SUGGEST),
+  admin("POST", "/suggest/init/queries", SUGGEST),
+  admin("POST", "/suggest/init/raw", SUGGEST),
   admin("POST", "/projects", CHANGES),
   admin("DELETE", "/projects/:project", CHANGES),
   admin("DELETE", "/projects/:project/data", CHANGES),

@@ -1,6 +1,7 @@
 /** The shape of `grokgate.yml`. What a plugin's `setup` may hold is checked when the plugin loads. */
 import { z } from "zod";
 import { readYaml, type YamlFile } from "../lib/yaml-file.ts";
+import { suggesterSchema } from "../suggest/config.ts";
 import type { GroupDefinition } from "./groups.ts";
 import { FLAGS, type Flag } from "./stack.ts";
 
@@ -92,13 +93,25 @@ const policy = z.strictObject({
   groups: listOf(group),
   pluginStack: z.preprocess((value) => (Array.isArray(value) ? { stack: value } : value), rootStack),
   tests: listOf(test),
+  suggester: suggesterSchema.nullish(),
   hostnames: z.strictObject({ tokens: hostname.optional() }).optional(),
 });
 
 export type PolicyDocument = z.infer<typeof policy>;
 export type PolicyTest = z.infer<typeof test>;
 
-const TEXT_KEYS = new Set(["admins", "name", "pattern", "forProjects", "forGroups", "user", "project", "group", "id"]);
+const TEXT_KEYS = new Set([
+  "admins",
+  "name",
+  "pattern",
+  "forProjects",
+  "forGroups",
+  "user",
+  "project",
+  "group",
+  "id",
+  "allowedProjects",
+]);
 
 /** @throws ProblemsError */
 export function parsePolicy(file: string, source: string): YamlFile<PolicyDocument> {

@@ -2,24 +2,14 @@
 import { z } from "zod";
 import { compareTerms } from "./fst/bytes.ts";
 import { allShards, type Dictionary } from "./fst/dictionary.ts";
-import { SHARD_BYTES_MAX } from "./fst/format.ts";
 
 export const FIELDS = ["full", "defs", "refs", "path", "hist", "type"] as const;
 export type Field = (typeof FIELDS)[number];
 export const isField = (name: unknown): name is Field => FIELDS.includes(name as Field);
 
 export const MANIFEST_FORMAT = 1;
-export const BLOB_BYTES_MAX = SHARD_BYTES_MAX;
-/** Small shards share a blob up to this size, so that the blobs of one keystroke fit the cache together. */
-export const BLOB_BYTES_PACKED = 1_000_000;
 
-/** The first 128 bits of a SHA-256, in hex. */
 export const contentId = z.string().regex(/^[0-9a-f]{32}$/);
-
-export async function contentIdOf(bytes: Uint8Array): Promise<string> {
-  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes as Uint8Array<ArrayBuffer>), 0, 16);
-  return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
-}
 
 const dictionarySchema = z
   .strictObject({
@@ -48,30 +38,3 @@ export interface Manifest {
 }
 
 export const shardIdsOf = (manifest: Manifest): string[] => Object.values(manifest.fields).flatMap(allShards);
-
-export interface ShardPlace {
-  id: string;
-  blob: string;
-  offset: number;
-  length: number;
-}
-
-/** Groups shards into blobs. Shards of one field stay together, since a keystroke reads one field of many projects. */
-export function packShards<Shard extends { field: string; length: number }>(shards: readonly Shard[]): Shard[][] {
-  const blobs: Shard[][] = [];
-  let open: Shard[] = [];
-  let bytes = 0;
-  for (const shard of shards.toSorted((a, b) => compareTerms(a.field, b.field))) {
-    if (shard.length > BLOB_BYTES_PACKED / 2) {
-      blobs.push([shard]);
-      continue;
-    }
-    if (bytes + shard.length > BLOB_BYTES_PACKED) {
-      blobs.push(open);
-      [open, bytes] = [[], 0];
-    }
-    open.push(shard);
-    bytes += shard.length;
-  }
-  return open.length > 0 ? [...blobs, open] : blobs;
-}

@@ -88,7 +88,7 @@ async function compareBuilds(corpus: CorpusTerm[], lucene: Side) {
     dictionary = builder.finish();
     const locate = (shard: Uint8Array) => {
       const id = shardIdOf(shard);
-      return { id, blob: id, offset: 0, length: shard.length };
+      return { id, blob: id, offset: 0, length: shard.length, blobBytes: shard.length };
     };
     const manifest = JSON.stringify(mapShards(dictionary, locate));
     times.ours.push(performance.now() - start);

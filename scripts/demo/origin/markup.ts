@@ -58,8 +58,24 @@ export function searchForm({ world, context, selected, query }: Page): string {
 <tbody><tr><td><label for="full">Full Search</label></td><td><input class="q" name="full" id="full" value="${e(query.get("full") ?? "")}"/></td></tr>
 <tr><td><label for="type">Type</label></td><td><select class="q" name="type" id="type"><option value="">Any</option><option value="c">C</option></select></td></tr>
 </tbody></table><input class="submit btn" type="submit" value="Search"/></div>
-<input type="hidden" id="xrd" name="xrd" value=""/><input type="hidden" id="nn" name="nn" value=""/></form>`;
+<input type="hidden" id="xrd" name="xrd" value=""/><input type="hidden" id="nn" name="nn" value=""/></form>${completion(context)}`;
 }
+
+/** In place of OpenGrok's autocomplete widget: the same request, shown in the browser's own list. */
+const completion = (context: string): string => `<datalist id="completions"></datalist><script>{
+const [box, list] = ["full", "completions"].map((id) => document.getElementById(id));
+box.setAttribute("list", list.id);
+box.autocomplete = "off";
+box.oninput = async () => {
+  const query = new URLSearchParams({ field: "full", full: box.value, caret: box.selectionStart });
+  for (const { value } of document.getElementById("project")?.selectedOptions ?? []) query.append("projects[]", value);
+  const response = await fetch("${context}/api/v1/suggest?" + query);
+  const { suggestions = [], queryText, identifier } = response.ok ? await response.json() : {};
+  if (box.value !== query.get("full")) return;
+  list.replaceChildren(...suggestions.map(({ phrase, projects }) =>
+    new Option(box.value + ": " + projects.join(", "), queryText.replace(identifier, () => phrase))));
+};
+}</script>`;
 
 export function badge({ messages = [] }: World, ...tags: (string | undefined)[]): string {
   const shown = messages.filter((message) => message.tags.some((tag) => tags.includes(tag)));

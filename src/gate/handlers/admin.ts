@@ -2,6 +2,7 @@
 import { audit } from "../../audit/record.ts";
 import { controlOf } from "../../env.ts";
 import { within } from "../../lib/bounded.ts";
+import { forgetProject } from "../../suggest/routes/completion.ts";
 import type { Scope } from "../../tokens/token.ts";
 import { type Caller, unauthenticated } from "../caller.ts";
 import { fetchOrigin, originError } from "../origin.ts";
@@ -43,6 +44,7 @@ export async function passThrough(visit: Authenticated, route: Route): Promise<R
   );
   const isPoll = target.segments[2] === "status";
   if (!isRead && !isPoll) audit(visit, { event: "change", result: response.status, reason: "passed to OpenGrok" });
+  if (route.path === "/api/v1/projects/:project" && response.ok) forgetProject(visit, target.segments[3] ?? "");
   if (route.changesCatalogue && response.ok && (isPoll ? isRead && response.status !== 202 : !isRead)) {
     await refreshCatalogue(visit, response.status === 202 ? 0 : REFRESH_WAIT_MS);
   }

@@ -4,6 +4,7 @@
  */
 import { segmentsOf } from "../../catalogue/site.ts";
 import { escapeMarkup } from "../../lib/markup.ts";
+import { selectionScript } from "../../suggest/selection.ts";
 import { indexedNames, opensPath, type View } from "../access.ts";
 import { untrustedAnswer } from "../refusal.ts";
 import { encodeQuery, type Parameters, tryDecode } from "../target.ts";
@@ -108,7 +109,9 @@ class PageFilter {
       this.#editor.replace(
         start,
         end,
-        this.#listed.size > 0 ? renderPicker(this.#context.view, this.#context.selected) : "",
+        this.#listed.size > 0
+          ? renderPicker(this.#context.view, this.#context.selected) + selectionScript(this.#listed)
+          : "",
       );
     } else if (attributes.id === "ptbl" && this.#listed.size === 0) this.#editor.remove(element);
     else if (name === "tbody" && parent?.parent?.attributes.id === "qtbl") this.#editor.evenGap(element);

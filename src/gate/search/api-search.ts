@@ -1,5 +1,6 @@
 /** `/api/v1/search`, narrowed to the user's projects. */
 import { segmentsOf } from "../../catalogue/site.ts";
+import { countSearch } from "../../suggest/routes/completion.ts";
 import { indexedNames, opensPath, type View } from "../access.ts";
 import { originError, readAnswer } from "../origin.ts";
 import { ownJson } from "../own-page.ts";
@@ -29,15 +30,13 @@ export async function serveApiSearch(visit: Visit): Promise<Response> {
   if (queryLength > QUERY_LENGTH_MAX) throw new Refusal(414, "too-long", "The query is too long for OpenGrok.");
   if (!projectsEnabled) {
     await visit.access.requirePath([]);
+    countSearch(visit, "api", []);
     return ownJson(await ask(visit, view, parameters));
   }
 
-  const batches = inBatches(
-    view.site,
-    await requestedProjects(visit, view),
-    HEADER_BUDGET - queryLength,
-    "&projects=".length,
-  );
+  const requested = await requestedProjects(visit, view);
+  countSearch(visit, "api", requested);
+  const batches = inBatches(view.site, requested, HEADER_BUDGET - queryLength, "&projects=".length);
   if (batches.length === 1)
     return ownJson(await ask(visit, view, [...parameters, ...pairs("projects", batches.flat())]));
   const { total, found } = await searchInTurn(batches, window, async (names, { start, count }) => {

@@ -1,4 +1,5 @@
 /** `/search` and `/s`: the origin is told exactly which projects to search, and is checked to have done so. */
+import { countSearch } from "../../suggest/routes/completion.ts";
 import { projectsSetBy } from "../cookies.ts";
 import { readAnswer } from "../origin.ts";
 import { filterPage } from "../pages/filter.ts";
@@ -42,6 +43,7 @@ export async function serveSearch(visit: Visit): Promise<Response> {
     throw new Refusal(400, "no-project", "You must select a project! Go to the home page and choose at least one.");
   }
   const { response, html } = await search(visit, selection.names);
+  if (response.status < 400) countSearch(visit, "page", selection.names);
   if (html === undefined) return relayOther(visit, response, selection.cookie);
   const { contextPath } = visit.settings;
   const page = filterPage(html, { view, contextPath, selected: selection.names, selection: selection.parameters });

@@ -50,13 +50,14 @@ export class GateClient {
 
   /** @param path under `_grokgate/v1`. @throws GateError */
   async call<T>(method: string, path: string, body?: unknown): Promise<T> {
+    const isBytes = body instanceof Uint8Array;
     let response: Response;
     let text: string;
     try {
       response = await fetch(`${this.url}/_grokgate/v1${path}`, {
         method,
-        headers: { ...this.#headers, "content-type": "application/json" },
-        body: body === undefined ? undefined : JSON.stringify(body),
+        headers: { ...this.#headers, "content-type": isBytes ? "application/octet-stream" : "application/json" },
+        body: body === undefined || isBytes ? body : JSON.stringify(body),
         redirect: "manual",
         signal: AbortSignal.timeout(TIMEOUT_MS),
       });

@@ -11,6 +11,10 @@ const commands: Record<string, Command> = {
   },
   import: { summary: "Turn OpenGrok's configuration.xml into a policy", load: () => import("../import/command.ts") },
   token: { summary: "Make, list and revoke gate tokens", load: () => import("./token.ts") },
+  suggest: {
+    summary: "Build and publish suggestions, and back up search counts",
+    load: () => import("../suggest/command.ts"),
+  },
   audit: { summary: "Look up refusals and admin changes", load: () => import("./audit.ts") },
 };
 

@@ -8,12 +8,14 @@ import { type Manifest, manifestSchema, shardIdsOf } from "../../suggest/manifes
 import { CommandError } from "../cli/command.ts";
 
 export interface Build {
-  /** A project's name, or the path of its index below `index/`. Empty on a site without projects. */
+  /** Empty on a site without projects. */
   project: string;
+  /** Set for a build from an index: the project's path, which need not resemble its name. */
+  path?: string | undefined;
   manifest: Manifest;
 }
 
-const buildSchema = z.object({ project: z.string(), manifest: manifestSchema });
+const buildSchema = z.object({ project: z.string(), path: z.string().optional(), manifest: manifestSchema });
 
 export const shardIdOf = (bytes: Uint8Array | string): string =>
   createHash("sha256").update(bytes).digest("hex").slice(0, 32);

@@ -2,7 +2,7 @@
 import type { DictionaryBuilder } from "../../suggest/fst/dictionary-builder.ts";
 import { type Field, MANIFEST_FORMAT, type Manifest } from "../../suggest/manifest.ts";
 import { type Build, type BuildFolder, shardIdOf } from "./build-folder.ts";
-import { indexVersion } from "./data-root.ts";
+import { indexFolder, indexVersion } from "./data-root.ts";
 import { IndexError, TermExporter } from "./index-terms.ts";
 import type { JavaOptions } from "./java.ts";
 import { TermList } from "./term-list.ts";
@@ -13,28 +13,34 @@ export interface BuildOptions extends JavaOptions {
   signal?: AbortSignal | undefined;
 }
 
-export type BuildOutcome =
-  { result: "built" | "unchanged"; build: Build } | { result: "failed"; project: string; reason: string };
+interface Built {
+  result: "built" | "unchanged";
+  build: Build;
+}
+
+export type BuildOutcome = Built | { result: "failed"; project: string; reason: string };
 
 /** Builds from each index in turn. Java starts only if one has changed. An unreadable index fails only its project. */
 export async function* buildFromIndexes(
-  indexes: { project: string; index: string }[],
+  dataRoot: string,
+  indexes: { project: string; path: string }[],
   folder: BuildFolder,
   options: BuildOptions,
 ): AsyncGenerator<BuildOutcome> {
   let exporter: TermExporter | undefined;
   try {
-    for (const { project, index } of indexes) {
+    for (const { project, path } of indexes) {
+      const index = indexFolder(dataRoot, path);
       // Read before the terms are: if the indexer commits in between, the next build sees a change.
       const source = indexVersion(index);
       const last = options.force ? undefined : folder.intact(project);
       if (source === undefined) {
-        yield { result: "failed", project, reason: `There is no index in ${index}.` };
+        yield { result: "failed", project, reason: `there is no index in ${index}.` };
       } else if (last?.manifest.source === source) {
         yield { result: "unchanged", build: last };
       } else {
         exporter ??= new TermExporter(options);
-        yield await buildOne(exporter, { project, index, source }, folder);
+        yield await buildOne(exporter, { project, path, index, source }, folder);
       }
     }
   } finally {
@@ -44,7 +50,7 @@ export async function* buildFromIndexes(
 
 async function buildOne(
   exporter: TermExporter,
-  { project, index, source }: { project: string; index: string; source: string },
+  { project, path, index, source }: Record<"project" | "path" | "index" | "source", string>,
   folder: BuildFolder,
 ): Promise<BuildOutcome> {
   const manifest: Manifest = { format: MANIFEST_FORMAT, source, fields: {} };
@@ -63,8 +69,9 @@ async function buildOne(
     throw error;
   }
   finishField();
-  folder.save({ project, manifest });
-  return { result: "built", build: { project, manifest } };
+  const build = { project, path, manifest };
+  folder.save(build);
+  return { result: "built", build };
 }
 
 /** The lists, one for each field, make up the whole of the project's new generation. */
@@ -73,7 +80,7 @@ export function buildFromLists(
   files: ReadonlyMap<Field, string>,
   folder: BuildFolder,
   { force }: BuildOptions = {},
-): BuildOutcome {
+): Built {
   const lists = [...files].sort().map(([field, file]) => ({ field, terms: new TermList(file) }));
   const source = `list:${shardIdOf(lists.map(({ field, terms }) => field + shardIdOf(terms.bytes)).join())}`;
   const last = force ? undefined : folder.intact(project);

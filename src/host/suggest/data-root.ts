@@ -10,11 +10,15 @@ const DEPTH_MAX = 8;
 /** `path` is the project's path, with or without its leading slash; it is empty on a site without projects. */
 export const indexFolder = (dataRoot: string, path: string): string => join(dataRoot, "index", path);
 
-/** The paths, below `index/`, of all indexes. */
-export function findIndexes(dataRoot: string): string[] {
+export function checkDataRoot(dataRoot: string): void {
   if (!existsSync(indexFolder(dataRoot, ""))) {
     throw new CommandError(`${dataRoot} has no "index" folder. Give the folder that the indexer's -d option names.`);
   }
+}
+
+/** The paths, below `index/`, of all indexes. */
+export function findIndexes(dataRoot: string): string[] {
+  checkDataRoot(dataRoot);
   const visit = (segments: string[]): string[] => {
     const folder = indexFolder(dataRoot, segments.join("/"));
     const entries = readdirSync(folder, { withFileTypes: true });
@@ -47,6 +51,6 @@ export function indexVersion(folder: string, attempts = 3): string | undefined {
   } catch (error) {
     // The indexer removes a commit as soon as it has written the next.
     if (attempts > 1) return indexVersion(folder, attempts - 1);
-    throw new CommandError(`Cannot read the index ${folder}: ${(error as Error).message}`);
+    throw new CommandError(`cannot read the index ${folder}: ${(error as Error).message}`);
   }
 }

@@ -61,7 +61,7 @@ export class TermExporter {
           sink?.add(bytes, start, end, termWeight(bytes.readInt32BE(at + 1), allDocuments));
         } else {
           const text = bytes.toString("utf8", start, end);
-          if (kind === FAILURE) throw new IndexError(`Cannot read the index ${index}: ${text}`);
+          if (kind === FAILURE) throw new IndexError(`cannot read the index ${index}: ${text}`);
           sink = isField(text) ? startField(text) : undefined;
           allDocuments = bytes.readInt32BE(at + 1);
         }
@@ -82,6 +82,6 @@ export class TermExporter {
     if (!done) return value;
     await this.closed;
     const advice = "It needs a JDK (a JRE cannot run source files) as new as the one that OpenGrok runs on.";
-    throw new CommandError(`The term exporter stopped. ${advice}\n${this.complaints.trim()}`);
+    throw new CommandError(`the term exporter stopped. ${advice}\n${this.complaints.trim()}`);
   }
 }

@@ -1,18 +1,22 @@
 // Reads a term list: one term a line, then a tab and its weight. The terms stay in the file's own buffer, since
 // millions of strings would take several times the memory.
 import { isUtf8 } from "node:buffer";
-import { readFileSync } from "node:fs";
+import { MB } from "../../lib/bounded.ts";
 import { grown } from "../../suggest/fst/bytes.ts";
 import { WEIGHT_MAX } from "../../suggest/fst/format.ts";
 import { CommandError } from "../cli/command.ts";
+import { readFileUpTo, readTextFile } from "../text-file.ts";
 
 export interface TermSink {
   add(bytes: Uint8Array, start: number, end: number, weight: number): void;
 }
 
 const [TAB, LF, CR, SPACE, QUOTE, HASH] = [9, 10, 13, 32, 34, 35];
+const FILE_BYTES_MAX = 2000 * MB;
 /** A row is three numbers: where its term starts and ends, and its weight. */
 const ROW = 3;
+/** As spreadsheets write them, but not "1.000", which is a thousand in half the world. */
+const WHOLE_NUMBER = /^"?(\d+(?:\.00?)?|\d(?:\.\d+)?e\+?\d+)"?$/i;
 
 export class TermList {
   private readonly file: string;
@@ -78,14 +82,14 @@ export class TermList {
     if (tab === end && bytes[start] === HASH) return;
     if (tab === end) this.refuse(start, "there is no tab. A line is a term, a tab and a weight");
     const cell = bytes.toString("utf8", tab + 1, this.cellEnd(tab + 1, end)).trim();
-    const digits = /^"?(\d+)"?$/.exec(cell)?.[1];
-    const isHeading = this.mayBeHeading && /^"?[a-z][^\d]*$/i.test(cell);
+    const weight = Number(WHOLE_NUMBER.exec(cell)?.[1]);
+    const isHeading = this.mayBeHeading && /^"?(weight|score|count|freq)/i.test(cell);
     this.mayBeHeading = false;
     if (isHeading) return;
-    if (digits === undefined || Number(digits) > WEIGHT_MAX) {
+    if (!Number.isInteger(weight) || weight > WEIGHT_MAX) {
       this.refuse(start, `the weight "${cell.slice(0, 40)}" is not a whole number from 0 to ${WEIGHT_MAX}`);
     }
-    this.addRow(start, tab, Number(digits));
+    this.addRow(start, tab, weight);
   }
 
   private addRow(cellStart: number, cellEnd: number, weight: number): void {
@@ -125,15 +129,8 @@ export class TermList {
 const isBlank = (byte: number | undefined): boolean => byte === SPACE || byte === TAB || byte === CR || byte === 0x1a;
 
 function readAsUtf8(file: string): Buffer {
-  let bytes: Buffer;
-  try {
-    bytes = readFileSync(file);
-  } catch (error) {
-    throw new CommandError(`Cannot read ${file}: ${(error as Error).message}`);
-  }
-  const isLittle = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0);
-  const isBig = (bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0);
-  if (isLittle || isBig) return Buffer.from(new TextDecoder(isLittle ? "utf-16le" : "utf-16be").decode(bytes));
-  if (!isUtf8(bytes)) throw new CommandError(`${file} is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
+  const bytes = readFileUpTo(file, FILE_BYTES_MAX);
+  // UTF-16 without a byte order mark can pass for UTF-8, but for its zeros.
+  if (!isUtf8(bytes) || bytes.subarray(0, 2).includes(0)) return Buffer.from(readTextFile(file, FILE_BYTES_MAX / 4));
   return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? bytes.subarray(3) : bytes;
 }

@@ -35,7 +35,7 @@ export const NEAR_DISTANCE_MAX = 0x3fff;
 export const FAR = 0xc0;
 
 /** Fits one blob, and the 22 bits of a far address. */
-export const SHARD_BYTES_MAX = 4_000_000;
+export const SHARD_BYTES_MAX = 3_999_000;
 
 /** Stored bytes that cannot be trusted. */
 export class DamagedError extends Error {}

@@ -1,0 +1,105 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Env } from "../src/env.ts";
+import { messageOf } from "../src/lib/errors.ts";
+import { log } from "../src/lib/log.ts";
+import { migrate } from "../src/lib/schema.ts";
+import type { ShardPlace } from "../src/suggest/blob.ts";
+import type { Fst } from "../src/suggest/fst/reader.ts";
+import type { Field } from "../src/suggest/manifest.ts";
+import { registryOf, shardCache } from "../src/suggest/objects.ts";
+import { ShardLoader } from "../src/suggest/shard-cache.ts";
+import { COUNTS_SCHEMA, type Count, Counts } from "../src/suggest/store/counts.ts";
+import { inTurns, wakeBy } from "../src/suggest/store/object-support.ts";
+
+const RETRY_MS = 60_000;
+
+/** One project's search counts. After each change it sends the registry the overlays that Workers rank with. */
+export class SuggestPopularity extends DurableObject<Env> {
+  readonly #counts = new Counts(this.ctx.storage.sql);
+  readonly #inTurn = inTurns();
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    migrate(ctx.storage, [COUNTS_SCHEMA]);
+  }
+
+  /** From searches. A batch that comes again, because its answer was lost, is not counted again. */
+  count(project: string, batch: string, counts: Count[]): Promise<void> {
+    return this.#inTurn(async () => {
+      if (this.#counts.recall("batch") === batch) return;
+      this.#counts.remember("batch", batch);
+      this.#counts.add(counts);
+      // With nothing built there is no telling a term from a slip of the finger.
+      if ((await this.#settle(project)) === 0) this.#counts.withdraw(counts);
+    });
+  }
+
+  /** From an admin. Gives the terms that the project lacks. Before its first build, all wait for that. */
+  seed(project: string, counts: Count[]): Promise<Count[]> {
+    return this.#inTurn(async () => {
+      this.#counts.add(counts);
+      await this.#settle(project);
+      return counts.filter((each) => each.count > 0 && !this.#counts.has(each));
+    });
+  }
+
+  restore(project: string, counts: Count[]): Promise<void> {
+    return this.#inTurn(async () => {
+      this.#counts.restore(counts);
+      await this.#settle(project);
+    });
+  }
+
+  mostSearched(field: Field, offset: number, limit: number): Count[] {
+    return this.#counts.mostSearched(field, offset, limit);
+  }
+
+  countsAfter(field: string, term: string, limit: number): Count[] {
+    return this.#counts.after(field, term, limit);
+  }
+
+  reweigh(): Promise<void> {
+    return this.#inTurn(async () => {
+      const project = this.#counts.recall("project");
+      if (project !== undefined) await this.#settle(project);
+    });
+  }
+
+  erase(): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.ctx.storage.deleteAlarm();
+      this.#counts.erase();
+    });
+  }
+
+  override alarm(): Promise<void> {
+    return this.reweigh();
+  }
+
+  /** Gives the generation that the counts are now weighed against. After a failure the alarm tries again. */
+  async #settle(project: string): Promise<number | undefined> {
+    this.#counts.remember("project", project);
+    try {
+      const registry = registryOf(this.env);
+      const { generation, dictionaries } = await registry.enrol(project);
+      if (generation > 0) await this.#counts.weigh(generation, dictionaries, (place) => this.#open(place));
+      for (const field of this.#counts.changedFields()) {
+        await registry.setOverlay(project, field, this.#counts.overlay(field));
+        this.#counts.markSent(field);
+      }
+      return generation;
+    } catch (error) {
+      log({ event: "suggest-failure", reason: `search counts are kept, but do not rank yet: ${messageOf(error)}` });
+      await wakeBy(this.ctx.storage, Date.now() + RETRY_MS);
+      return undefined;
+    }
+  }
+
+  async #open(place: ShardPlace): Promise<Fst> {
+    const loader = new ShardLoader(shardCache, this.env.STORE, Date.now);
+    await loader.load([place]);
+    const [shard] = loader.opened([place]) ?? [];
+    if (!shard) throw new Error(`the blob ${place.blob} cannot be read`);
+    return shard;
+  }
+}

@@ -1,0 +1,153 @@
+import { DurableObject } from "cloudflare:workers";
+import { projectsOf } from "../src/catalogue/catalogue.ts";
+import { readCatalogue } from "../src/control/blobs.ts";
+import { CATALOGUE_AGE_MAX_MS } from "../src/control/snapshot.ts";
+import { controlOf, type Env } from "../src/env.ts";
+import { mapConcurrently } from "../src/lib/bounded.ts";
+import { messageOf } from "../src/lib/errors.ts";
+import { log } from "../src/lib/log.ts";
+import { migrate } from "../src/lib/schema.ts";
+import type { ShardPlace } from "../src/suggest/blob.ts";
+import type { Dictionary } from "../src/suggest/fst/dictionary.ts";
+import { FIELDS, type Field, shardIdsOf } from "../src/suggest/manifest.ts";
+import { popularityOf } from "../src/suggest/objects.ts";
+import type { OverlayBytes } from "../src/suggest/overlay.ts";
+import { BLOBS_SCHEMA, Blobs } from "../src/suggest/store/blobs.ts";
+import {
+  GENERATIONS_SCHEMA,
+  Generations,
+  type ProjectRecord,
+  type Publication,
+} from "../src/suggest/store/generations.ts";
+import { inTurns, wakeBy } from "../src/suggest/store/object-support.ts";
+import type { ViewUpdate } from "../src/suggest/views.ts";
+
+const CHORES_PER_ALARM = 100;
+const CHECKS_PER_CALL = 50;
+const SOON_MS = 250;
+const RETRY_MS = 30_000;
+const UPKEEP_MS = 15 * 60_000;
+
+/** Which generation of each project is in force, and where its shards lie. There is one. */
+export class SuggestRegistry extends DurableObject<Env> {
+  readonly #generations = new Generations(this.ctx.storage.sql);
+  readonly #blobs = new Blobs(this.ctx.storage.sql, this.env.STORE);
+  readonly #inTurn = inTurns();
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    migrate(ctx.storage, [GENERATIONS_SCHEMA + BLOBS_SCHEMA]);
+  }
+
+  views(field: Field, known: [string, number][]): ViewUpdate[] {
+    return this.#generations.views(field, known);
+  }
+
+  status(): { records: ProjectRecord[]; stored: { blobs: number; bytes: number } } {
+    return { records: this.#generations.records(), stored: this.#blobs.totals() };
+  }
+
+  missingShards(ids: string[]): string[] {
+    return this.#blobs.missing(ids, Date.now());
+  }
+
+  async storeBlob(bytes: Uint8Array, places: ShardPlace[]): Promise<void> {
+    await wakeBy(this.ctx.storage, Date.now() + RETRY_MS);
+    this.#generations.touch(await this.#inTurn(() => this.#blobs.store(bytes, places, Date.now())));
+  }
+
+  /** Switches all of the projects or, when shards are missing, none. Gives those shards. */
+  async publish(publications: Publication[]): Promise<string[]> {
+    const missing = this.missingShards(publications.flatMap(({ manifest }) => shardIdsOf(manifest)));
+    if (missing.length > 0) return missing;
+    this.ctx.storage.transactionSync(() => {
+      for (const publication of publications) this.#generations.publish(publication, Date.now());
+    });
+    await wakeBy(this.ctx.storage, Date.now() + SOON_MS);
+    return [];
+  }
+
+  requestRebuild(projects: string[]): void {
+    this.#generations.requestRebuild(projects, Date.now());
+  }
+
+  async remove(project: string): Promise<void> {
+    this.#generations.remove(project);
+    await wakeBy(this.ctx.storage, Date.now() + SOON_MS);
+  }
+
+  /** Checks the next few blobs, and gives the one to go on after, if any. */
+  async verify(after: string): Promise<string | null> {
+    const blobs = this.#blobs.ids(after, CHECKS_PER_CALL);
+    for (const blob of blobs) await this.#inTurn(() => this.#blobs.check(blob, Date.now()));
+    return blobs[CHECKS_PER_CALL - 1] ?? null;
+  }
+
+  /** A Worker found these missing or damaged. KV may only be lagging there, so look from here. */
+  async suspect(blobs: string[]): Promise<void> {
+    for (const blob of blobs) {
+      await this.#inTurn(async () => this.#blobs.isCheckDue(blob, Date.now()) && this.#blobs.check(blob, Date.now()));
+    }
+  }
+
+  /** For a project's popularity object: the generation to weigh its counts against, or zero when there is none. */
+  enrol(project: string): { generation: number; dictionaries: Partial<Record<Field, Dictionary<ShardPlace>>> } {
+    const current = FIELDS.map((field) => [field, this.#generations.located(project, field)[0]]);
+    return { generation: this.#generations.enrol(project), dictionaries: Object.fromEntries(current) };
+  }
+
+  setOverlay(project: string, field: Field, overlay: OverlayBytes | undefined): void {
+    this.#generations.setOverlay(project, field, overlay);
+  }
+
+  override async alarm(): Promise<void> {
+    await this.#doChores();
+    try {
+      await this.upkeep(Date.now());
+    } catch (error) {
+      log({
+        event: "suggest-failure",
+        reason: `the upkeep of the suggester's blobs failed, and will be tried again: ${messageOf(error)}`,
+      });
+      await wakeBy(this.ctx.storage, Date.now() + RETRY_MS);
+    }
+  }
+
+  /** Drops what belongs to deleted projects and old generations. */
+  async upkeep(now: number): Promise<void> {
+    const names = await this.#projectsAtOrigin();
+    if (names && this.#generations.retain(names, now)) await wakeBy(this.ctx.storage, Date.now() + SOON_MS);
+    await this.#inTurn(async () => {
+      this.#generations.touch(this.#blobs.finishMoves(now));
+      await this.#blobs.repack(now);
+      await this.#blobs.sweep(now);
+    });
+    const nextAt = Math.min(this.#blobs.nextUpkeepAt(now) ?? Infinity, now + UPKEEP_MS);
+    await wakeBy(this.ctx.storage, Math.max(nextAt, now + SOON_MS));
+  }
+
+  /** Undefined while the catalogue is missing or too old to be believed. */
+  async #projectsAtOrigin(): Promise<string[] | undefined> {
+    const { catalogue } = await controlOf(this.env).versions();
+    if (!catalogue || catalogue.ageMs >= CATALOGUE_AGE_MAX_MS) return undefined;
+    const stored = await readCatalogue(this.env, catalogue.hash);
+    return stored && projectsOf(stored.catalogue).map(({ name }) => name);
+  }
+
+  async #doChores(): Promise<void> {
+    const chores = this.#generations.takeChores(CHORES_PER_ALARM);
+    await mapConcurrently(chores, 6, async (chore) => {
+      try {
+        await popularityOf(this.env, chore.project)[chore.chore]();
+      } catch (error) {
+        log({
+          event: "suggest-failure",
+          reason: `a popularity object did not answer, and will be asked again: ${messageOf(error)}`,
+        });
+        this.#generations.retry(chore);
+        await wakeBy(this.ctx.storage, Date.now() + RETRY_MS);
+      }
+    });
+    if (chores.length === CHORES_PER_ALARM) await wakeBy(this.ctx.storage, Date.now() + SOON_MS);
+  }
+}

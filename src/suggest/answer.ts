@@ -1,0 +1,93 @@
+// Answers one keystroke, in the shape of OpenGrok's `GET /api/v1/suggest`.
+import { type AskOrigin, completeAtOrigin } from "./complex.ts";
+import type { SuggesterConfig } from "./config.ts";
+import { lookUp, type Suggestions } from "./lookup.ts";
+import { FIELDS, type Field, isField } from "./manifest.ts";
+import type { Boxes } from "./query/analysis.ts";
+import { type CaretTerm, termAtCaret } from "./query/caret.ts";
+import { QueryError } from "./query/lexer.ts";
+import type { ShardLoader } from "./shard-cache.ts";
+import type { View } from "./views.ts";
+
+export interface Sources {
+  views(field: Field, projects: readonly string[]): Promise<View[]>;
+  loader: ShardLoader;
+  askOrigin: AskOrigin;
+}
+
+export interface Answer extends Suggestions {
+  identifier: string;
+  queryText: string;
+}
+
+export interface Keystroke {
+  boxes: Boxes;
+  box: Field;
+  caret: number;
+  term: CaretTerm;
+}
+
+/** The boxes that have a text field, and so a caret: all but `type`. */
+export const isTextBox = (name: unknown): name is Field => isField(name) && name !== "type";
+
+/** @throws QueryError */
+export function readKeystroke(params: URLSearchParams): Keystroke {
+  const box = params.get("field");
+  if (!isTextBox(box)) throw new QueryError("field must be full, defs, refs, path or hist.");
+  const text = params.get(box);
+  if (text === null) throw new QueryError(`${box} must be sent, even when it is empty.`);
+  const digits = params.get("caret") || "0";
+  const caret = Number(digits);
+  if (!/^\d+$/.test(digits) || caret > text.length) {
+    throw new QueryError(`caret must be a whole number from 0 to ${text.length}.`);
+  }
+  const boxes = Object.fromEntries(FIELDS.map((name) => [name, params.get(name) ?? ""]));
+  return { boxes, box, caret, term: termAtCaret(boxes, box, caret) };
+}
+
+/** `visible` are the selected projects that the viewer may see. Undefined when the settings rule the request out. */
+export async function answerKeystroke(
+  keystroke: Keystroke,
+  visible: readonly string[],
+  config: SuggesterConfig,
+  sources: Sources,
+): Promise<Answer | undefined> {
+  const { field, length, isComplex, identifier, queryText } = keystroke.term;
+  const allowed = config.allowedProjects && new Set(config.allowedProjects);
+  const projects = allowed ? visible.filter((name) => name === "" || allowed.has(name)) : visible;
+  if (length < config.minChars || projects.length > config.maxProjects) return undefined;
+  if (!isField(field) || config.allowedFields?.includes(field) === false) return undefined;
+  if (isComplex && !config.allowComplexQueries) return undefined;
+  const { suggestions, partialResult } = await suggest(keystroke, field, projects, config, sources);
+  return { suggestions, identifier, queryText, partialResult };
+}
+
+async function suggest(
+  { boxes, box, caret, term }: Keystroke,
+  field: Field,
+  projects: readonly string[],
+  config: SuggesterConfig,
+  sources: Sources,
+): Promise<Suggestions> {
+  if (projects.length === 0) return { suggestions: [], partialResult: false };
+  const views = await sources.views(field, projects);
+  if (!term.isComplex) {
+    const found = await lookUp(views, term.prefix, config, sources.loader);
+    return { ...found, partialResult: found.partialResult || views.length < projects.length };
+  }
+  const fromIndex = await completeAtOrigin(
+    {
+      query: new URLSearchParams({ ...boxes, field: box, caret: String(caret) }).toString(),
+      projects,
+      views: config.allowMostPopular ? views : [],
+      limit: config.maxResults,
+      timeoutMs: config.timeThreshold,
+    },
+    sources.askOrigin,
+  );
+  if (fromIndex) return fromIndex;
+  return {
+    ...(await lookUp(views, term.prefix, { ...config, typoTolerance: false }, sources.loader)),
+    partialResult: true,
+  };
+}

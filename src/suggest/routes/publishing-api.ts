@@ -1,0 +1,125 @@
+/** What `grokgate suggest` calls, under `_grokgate/v1/suggest/`. */
+import { Hono } from "hono";
+import { z } from "zod";
+import { type ApiEnv, checked, readJson } from "../../admin/request.ts";
+import { requireAdmin } from "../../admin/rights.ts";
+import { audit } from "../../audit/record.ts";
+import { refreshCatalogue } from "../../gate/handlers/admin.ts";
+import { ownJson } from "../../gate/own-page.ts";
+import { requireSite } from "../../gate/readiness.ts";
+import { badRequest, Refusal } from "../../gate/refusal.ts";
+import type { Authenticated } from "../../gate/visit.ts";
+import { MB } from "../../lib/bounded.ts";
+import { BLOB_BYTES_MAX, describeBlob } from "../blob.ts";
+import { concatBytes } from "../fst/bytes.ts";
+import { DamagedError, WEIGHT_MAX } from "../fst/format.ts";
+import { contentId, FIELDS, manifestSchema } from "../manifest.ts";
+import { popularityOf, registryOf, viewCache } from "../objects.ts";
+import { isCountable } from "../seeds.ts";
+import { projectStatuses, type SuggestStatus } from "../status.ts";
+import { configOf } from "./completion.ts";
+
+/** Below a database row's 2 MB, since a request's ids and each dictionary are bound as one value. */
+const JSON_BYTES_MAX = 1.5 * MB;
+const COUNTS_PER_PAGE = 5000;
+const CATALOGUE_WAIT_MS = 10_000;
+
+const publication = z.strictObject({ project: z.string(), manifest: manifestSchema, rebuildSeen: z.int().optional() });
+const count = z.strictObject({
+  field: z.enum(FIELDS),
+  term: z.string().min(1).refine(isCountable, "is too long, or is not Unicode."),
+  count: z.int().min(0).max(WEIGHT_MAX),
+});
+const countsQuery = z.object({ project: z.string(), field: z.string().default(""), after: z.string().default("") });
+
+export const suggestApi = new Hono<ApiEnv>().basePath("/suggest");
+
+suggestApi.use((c, next) => {
+  requireAdmin(c.env.visit, "suggest");
+  return next();
+});
+
+suggestApi.get("/status", async (c) => {
+  const { visit } = c.env;
+  if (c.req.query("refresh") === "true") {
+    await refreshCatalogue(visit, CATALOGUE_WAIT_MS);
+    visit.snapshot = await visit.snapshots.refresh(visit.env, visit.context);
+  }
+  const site = requireSite(visit.snapshot);
+  const { records, stored } = await registryOf(visit.env).status();
+  return ownJson({
+    projects: projectStatuses(site.projects, records, configOf(visit)),
+    stored,
+  } satisfies SuggestStatus);
+});
+
+suggestApi.post("/verify", async (c) => {
+  const { after } = await readJson(c, z.strictObject({ after: z.string() }));
+  return ownJson({ next: await registryOf(c.env.visit.env).verify(after) });
+});
+
+suggestApi.post("/missing", async (c) => {
+  const { shards } = await readJson(c, z.strictObject({ shards: z.array(contentId) }), JSON_BYTES_MAX);
+  return ownJson({ missing: await registryOf(c.env.visit.env).missingShards(shards) });
+});
+
+suggestApi.post("/blobs", async (c) => {
+  const bytes = await readBlob(c.req.raw);
+  const places = await describeBlob(bytes).catch((error: unknown) => {
+    throw error instanceof DamagedError ? badRequest(`${error.message}.`) : error;
+  });
+  await registryOf(c.env.visit.env).storeBlob(bytes, places);
+  return ownJson({ blob: places[0]?.blob, shards: places.length });
+});
+
+suggestApi.post("/generations", async (c) => {
+  const { visit } = c.env;
+  const { publications } = await readJson(c, z.strictObject({ publications: z.array(publication) }), JSON_BYTES_MAX);
+  for (const { project } of publications) requireProject(visit, project);
+  const missing = await registryOf(visit.env).publish(publications);
+  if (missing.length > 0) {
+    const message = `${missing.length} shards have not been uploaded, so nothing was switched. Publish again.`;
+    throw new Refusal(409, "missing-shards", message);
+  }
+  viewCache.expire(Date.now());
+  const detail = publications.map(({ project }) => project).join(", ");
+  audit(visit, { event: "change", result: 200, reason: "published suggestions", detail });
+  return ownJson({ published: publications.length });
+});
+
+suggestApi.get("/counts", async (c) => {
+  const { project, field, after } = checked(countsQuery, c.req.query());
+  requireProject(c.env.visit, project);
+  const counts = await popularityOf(c.env.visit.env, project).countsAfter(field, after, COUNTS_PER_PAGE);
+  return ownJson({ counts, hasMore: counts.length === COUNTS_PER_PAGE });
+});
+
+suggestApi.post("/counts", async (c) => {
+  const { visit } = c.env;
+  const { project, counts } = await readJson(
+    c,
+    z.strictObject({ project: z.string(), counts: z.array(count) }),
+    8 * MB,
+  );
+  requireProject(visit, project);
+  await popularityOf(visit.env, project).restore(project, counts);
+  viewCache.expire(Date.now());
+  audit(visit, { event: "change", result: 200, reason: "restored search counts", detail: project });
+  return ownJson({ restored: counts.length });
+});
+
+function requireProject({ snapshot }: Authenticated, name: string): void {
+  if (!requireSite(snapshot).project(name))
+    throw new Refusal(404, "no-project", `The origin has no project "${name}".`);
+}
+
+async function readBlob({ body }: Request): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let bytes = 0;
+  for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
+    bytes += chunk.length;
+    if (bytes > BLOB_BYTES_MAX) throw new Refusal(413, "too-large", `A blob has at most ${BLOB_BYTES_MAX} bytes.`);
+    chunks.push(chunk);
+  }
+  return concatBytes(chunks);
+}

@@ -1,0 +1,52 @@
+// OpenGrok's script spells out every selected project, which passes the 16 KB limit on a URL at about 600. A script of
+// ours rewrites a long list as `searchall=true`, or as 7 characters for each project on the shorter side of the choice.
+
+const TAG_LENGTH = 7;
+/** Longer queries are shortened. */
+const QUERY_LENGTH_MAX = 2000;
+
+/** FNV-1a. `SELECTION_SCRIPT` has the same function. */
+export function tagOf(name: string): string {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < name.length; i++) hash = Math.imul(hash ^ name.charCodeAt(i), 0x01000193);
+  return (hash >>> 0).toString(36).padStart(TAG_LENGTH, "0");
+}
+
+/** The names that a request selects. `listed` gives those in the viewer's picker. */
+export async function selectedNames(params: URLSearchParams, listed: () => Promise<string[]>): Promise<string[]> {
+  const tags = (name: string): Set<string> => new Set(params.get(name)?.match(/.{7}/g));
+  if (params.has("only")) {
+    const only = tags("only");
+    return (await listed()).filter((name) => only.has(tagOf(name)));
+  }
+  if (params.get("searchall") !== "true") return params.getAll("projects[]");
+  const except = tags("except");
+  return (await listed()).filter((name) => !except.has(tagOf(name)));
+}
+
+/** Runs before jQuery has loaded, and reads the picker only when a request is made. */
+const SELECTION_SCRIPT = `addEventListener("load", () => window.jQuery?.ajaxPrefilter((options) => {
+  if (!options.url.endsWith("/api/v1/suggest") || !(options.data?.length > ${QUERY_LENGTH_MAX})) return;
+  const params = new URLSearchParams(options.data);
+  const chosen = new Set(params.getAll("projects[]"));
+  const inPicker = document.querySelectorAll("select#project option");
+  const others = new Set([...inPicker].map((option) => option.value).filter((name) => !chosen.has(name)));
+  if (inPicker.length === 0) return;
+  const tagOf = (name) => {
+    let hash = 0x811c9dc5;
+    for (let i = 0; i < name.length; i++) hash = Math.imul(hash ^ name.charCodeAt(i), 0x01000193);
+    return (hash >>> 0).toString(36).padStart(${TAG_LENGTH}, "0");
+  };
+  params.delete("projects[]");
+  if (chosen.size < others.size) params.set("only", [...chosen].map(tagOf).join(""));
+  else params.set("searchall", "true");
+  if (chosen.size >= others.size && others.size > 0) params.set("except", [...others].map(tagOf).join(""));
+  options.data = params.toString();
+}));`;
+
+/** The markup to put beside a picker of these projects. Nothing when their names are short enough anyway. */
+export function selectionScript(names: Iterable<string>): string {
+  let length = 0;
+  for (const name of names) length += "&projects%5B%5D=".length + encodeURIComponent(name).length;
+  return length > QUERY_LENGTH_MAX ? `<script>${SELECTION_SCRIPT}</script>` : "";
+}

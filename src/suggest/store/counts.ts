@@ -1,0 +1,145 @@
+// One project's search counts. A count is weighed against the current generation: the term's own weight is looked up,
+// which also shows whether the project has the term at all.
+import type { ShardPlace } from "../blob.ts";
+import { type Dictionary, shardIndex } from "../fst/dictionary.ts";
+import { WEIGHT_MAX } from "../fst/format.ts";
+import type { Fst } from "../fst/reader.ts";
+import type { Field } from "../manifest.ts";
+import { buildOverlay, OVERLAY_TERMS_MAX, type OverlayBytes, SEARCH_WEIGHT } from "../overlay.ts";
+
+/**
+ * `base` is the term's weight in `generation`, or NULL if that lacks the term. `kept` marks a count that outlives its
+ * term, which may come back: one that was once found, or was restored from a backup.
+ */
+export const COUNTS_SCHEMA = `
+  CREATE TABLE counts (
+    field TEXT, term TEXT, count INTEGER NOT NULL, base INTEGER, generation INTEGER NOT NULL DEFAULT 0,
+    kept INTEGER NOT NULL, PRIMARY KEY (field, term)
+  ) WITHOUT ROWID;
+  CREATE INDEX counts_by_generation ON counts (generation);
+  CREATE TABLE changed (field TEXT PRIMARY KEY);
+  CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL);`;
+
+export type Count = { field: Field; term: string; count: number };
+
+const WEIGHED_AT_ONCE = 5000;
+
+export class Counts {
+  readonly #sql: SqlStorage;
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql;
+  }
+
+  add(counts: readonly Count[]): void {
+    this.#write(counts, 0, `count = min(count + excluded.count, ${WEIGHT_MAX})`);
+  }
+
+  /** Never lowers a count, so that restoring twice, or over newer counts, does no harm. */
+  restore(counts: readonly Count[]): void {
+    this.#write(counts, 1, "count = max(count, excluded.count), kept = 1");
+  }
+
+  has({ field, term }: Count): boolean {
+    return this.#sql.exec("SELECT 1 FROM counts WHERE field = ? AND term = ?", field, term).toArray().length > 0;
+  }
+
+  /** Undoes `add`, before anything has been weighed. */
+  withdraw(counts: readonly Count[]): void {
+    for (const { field, term, count } of counts) {
+      this.#sql.exec("UPDATE counts SET count = count - ? WHERE field = ? AND term = ?", count, field, term);
+    }
+    this.#sql.exec("DELETE FROM counts WHERE count <= 0");
+  }
+
+  erase(): void {
+    this.#sql.exec("DELETE FROM counts; DELETE FROM changed; DELETE FROM state");
+  }
+
+  mostSearched(field: Field, offset: number, limit: number): Count[] {
+    const query = "SELECT field, term, count FROM counts WHERE field = ? ORDER BY count DESC, term LIMIT ? OFFSET ?";
+    return this.#sql.exec<Count>(query, field, limit, offset).toArray();
+  }
+
+  /** In an order that new searches do not disturb. */
+  after(field: string, term: string, limit: number): Count[] {
+    const query = "SELECT field, term, count FROM counts WHERE (field, term) > (?, ?) ORDER BY field, term LIMIT ?";
+    return this.#sql.exec<Count>(query, field, term, limit).toArray();
+  }
+
+  /** Weighs every count that `generation` has not weighed. `open` throws when a shard cannot be had. */
+  async weigh(
+    generation: number,
+    dictionaries: Partial<Record<Field, Dictionary<ShardPlace>>>,
+    open: (place: ShardPlace) => Promise<Fst>,
+  ): Promise<void> {
+    const query = "SELECT field, term, count FROM counts WHERE generation < ?1 OR generation > ?1 LIMIT ?2";
+    for (;;) {
+      const rows = this.#sql.exec<Count>(query, generation, WEIGHED_AT_ONCE).toArray();
+      if (rows.length === 0) return;
+      const byShard = Map.groupBy(rows, ({ field, term }) => {
+        const dictionary = dictionaries[field];
+        return dictionary?.shards[shardIndex(dictionary.cuts, term)];
+      });
+      for (const [place, counts] of byShard) {
+        const shard = place && (await open(place));
+        for (const count of counts) this.#setBase(count, shard?.weightOf(count.term), generation);
+      }
+    }
+  }
+
+  /** The fields whose overlay the registry does not have yet. */
+  changedFields(): Field[] {
+    return [...this.#sql.exec<{ field: Field }>("SELECT field FROM changed")].map(({ field }) => field);
+  }
+
+  overlay(field: Field): OverlayBytes | undefined {
+    return buildOverlay(
+      this.#sql.exec<{ term: string; base: number; count: number }>(
+        `SELECT term, base, count FROM counts WHERE field = ? AND base IS NOT NULL
+         ORDER BY base + ${SEARCH_WEIGHT} * count DESC, term LIMIT ${OVERLAY_TERMS_MAX}`,
+        field,
+      ),
+    );
+  }
+
+  markSent(field: Field): void {
+    this.#sql.exec("DELETE FROM changed WHERE field = ?", field);
+  }
+
+  recall(key: "project" | "batch"): string | undefined {
+    return this.#sql.exec<{ value: string }>("SELECT value FROM state WHERE key = ?", key).toArray()[0]?.value;
+  }
+
+  remember(key: "project" | "batch", value: string): void {
+    if (this.recall(key) !== value) this.#sql.exec("INSERT OR REPLACE INTO state VALUES (?, ?)", key, value);
+  }
+
+  #write(counts: readonly Count[], kept: number, onConflict: string): void {
+    for (const { field, term, count } of counts) {
+      if (count === 0) continue;
+      const { base } = this.#sql
+        .exec(
+          `INSERT INTO counts (field, term, count, kept) VALUES (?, ?, ?, ?)
+           ON CONFLICT DO UPDATE SET ${onConflict} RETURNING base`,
+          ...[field, term, Math.min(count, WEIGHT_MAX), kept],
+        )
+        .one();
+      if (base !== null) this.#markChanged(field);
+    }
+  }
+
+  #setBase({ field, term }: Count, base: number | undefined, generation: number): void {
+    const row = "field = ? AND term = ?";
+    if (base === undefined) this.#sql.exec(`DELETE FROM counts WHERE ${row} AND NOT kept`, field, term);
+    const updated = this.#sql.exec(
+      `UPDATE counts SET base = ?, generation = ?, kept = 1 WHERE ${row} RETURNING 1`,
+      ...[base ?? null, generation, field, term],
+    );
+    if (updated.toArray().length > 0) this.#markChanged(field);
+  }
+
+  #markChanged(field: Field): void {
+    this.#sql.exec("INSERT OR IGNORE INTO changed VALUES (?)", field);
+  }
+}

@@ -1,0 +1,104 @@
+// Searches wait here, one row each however many projects they cover, until they are folded into one delivery for each
+// project. A new fold waits for the last one's deliveries, so a project need only remember its latest batch.
+import { MB } from "../../lib/bounded.ts";
+import type { FieldTerm } from "../query/analysis.ts";
+import type { Count } from "./counts.ts";
+
+export const SEARCH_QUEUE_SCHEMA = `
+  CREATE TABLE searches (id INTEGER PRIMARY KEY, projects TEXT NOT NULL, terms TEXT NOT NULL);
+  CREATE TABLE deliveries (
+    project TEXT PRIMARY KEY, batch TEXT NOT NULL, counts TEXT NOT NULL, attempts INTEGER NOT NULL DEFAULT 0
+  );`;
+
+export interface Delivery {
+  project: string;
+  batch: string;
+  counts: Count[];
+}
+
+const WAITING_MAX = 20_000;
+const FOLDED_SEARCHES_MAX = 2000;
+/** Bounds a fold's memory, and the size of one delivery's row. */
+const FOLDED_BYTES_MAX = 16 * MB;
+const FOLDED_TERM_BYTES_MAX = MB / 4;
+const ATTEMPTS_MAX = 5;
+
+export class SearchQueue {
+  readonly #sql: SqlStorage;
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql;
+  }
+
+  /** A search that finds the queue full is not counted. */
+  push(projects: readonly string[], terms: readonly FieldTerm[]): void {
+    this.#sql.exec(
+      `INSERT INTO searches (projects, terms) SELECT ?, ?
+       WHERE coalesce((SELECT max(id) FROM searches) - (SELECT min(id) FROM searches), 0) < ?`,
+      ...[JSON.stringify(projects), JSON.stringify(terms), WAITING_MAX],
+    );
+  }
+
+  /** The next deliveries to try. Each stays until `confirm`, or until it has been tried too often. */
+  take(limit: number, batch: string): Delivery[] {
+    this.#sql.exec("DELETE FROM deliveries WHERE attempts >= ?", ATTEMPTS_MAX);
+    if (!this.#hasRows("deliveries")) this.#fold(batch);
+    return this.#sql
+      .exec<Record<keyof Delivery, string>>(
+        `UPDATE deliveries SET attempts = attempts + 1
+         WHERE project IN (SELECT project FROM deliveries ORDER BY attempts LIMIT ?) RETURNING project, batch, counts`,
+        limit,
+      )
+      .toArray()
+      .map((row) => ({ ...row, counts: JSON.parse(row.counts) as Count[] }));
+  }
+
+  confirm(project: string): void {
+    this.#sql.exec("DELETE FROM deliveries WHERE project = ?", project);
+  }
+
+  isEmpty(): boolean {
+    return !this.#hasRows("deliveries") && !this.#hasRows("searches");
+  }
+
+  #fold(batch: string): void {
+    const tally = new Tally();
+    let [last, bytes, termBytes] = [0, 0, 0];
+    const query = "SELECT * FROM searches ORDER BY id LIMIT ?";
+    for (const search of this.#sql.exec<{ id: number; projects: string; terms: string }>(query, FOLDED_SEARCHES_MAX)) {
+      const projects = JSON.parse(search.projects) as string[];
+      tally.addSearch(projects, JSON.parse(search.terms) as FieldTerm[]);
+      last = search.id;
+      termBytes += search.terms.length;
+      bytes += 4 * search.terms.length * projects.length;
+      if (bytes > FOLDED_BYTES_MAX || termBytes > FOLDED_TERM_BYTES_MAX) break;
+    }
+    this.#sql.exec("DELETE FROM searches WHERE id <= ?", last);
+    for (const [project, counts] of tally.byProject()) {
+      this.#sql.exec("INSERT INTO deliveries VALUES (?, ?, ?, 0)", project, batch, JSON.stringify(counts));
+    }
+  }
+
+  #hasRows(table: "searches" | "deliveries"): boolean {
+    return this.#sql.exec(`SELECT 1 FROM ${table} LIMIT 1`).toArray().length > 0;
+  }
+}
+
+/** Sums counts by project, field and term. */
+export class Tally {
+  readonly #projects = new Map<string, Map<string, Count>>();
+
+  add(project: string, { field, term, count }: Count): void {
+    const counts = this.#projects.get(project) ?? new Map<string, Count>();
+    const key = `${field}:${term}`;
+    this.#projects.set(project, counts.set(key, { field, term, count: count + (counts.get(key)?.count ?? 0) }));
+  }
+
+  addSearch(projects: readonly string[], terms: readonly FieldTerm[]): void {
+    for (const project of projects) for (const term of terms) this.add(project, { ...term, count: 1 });
+  }
+
+  byProject(): [project: string, counts: Count[]][] {
+    return [...this.#projects].map(([project, counts]) => [project, [...counts.values()]]);
+  }
+}

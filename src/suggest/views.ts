@@ -1,0 +1,75 @@
+// What an isolate knows of each project and field: where its shards lie, and its popular terms.
+import { LRUCache } from "lru-cache";
+import { MB, within } from "../lib/bounded.ts";
+import { messageOf } from "../lib/errors.ts";
+import { log } from "../lib/log.ts";
+import type { ShardPlace } from "./blob.ts";
+import type { Dictionary } from "./fst/dictionary.ts";
+import type { Field } from "./manifest.ts";
+import { type Overlay, type OverlayBytes, openOverlay } from "./overlay.ts";
+
+/** A view as the registry sends it. */
+export interface ViewUpdate {
+  project: string;
+  /** Rises with every change to the project. Zero when the registry has nothing for it. */
+  revision: number;
+  /** The current generation, then the one before it. Empty when the field has no terms. */
+  generations: Dictionary<ShardPlace>[];
+  overlay?: OverlayBytes | undefined;
+  /** The overlay did not fit this answer. */
+  isPartial?: boolean;
+}
+
+export interface View extends Omit<ViewUpdate, "overlay"> {
+  overlay?: Overlay | undefined;
+  checkedAt: number;
+}
+
+export interface ViewSource {
+  /** The views whose revision is not the one given. */
+  views(field: Field, known: [project: string, revision: number][]): Promise<ViewUpdate[]>;
+}
+
+export const VIEW_CACHE_BYTES = 16 * MB;
+const FRESH_MS = 2000;
+const REFRESH_TIMEOUT_MS = 5000;
+const UNKNOWN = -1;
+
+function sizeOf({ generations, overlay }: View): number {
+  const shards = generations.reduce((sum, { shards }) => sum + shards.length + 1, 0);
+  return 256 + 256 * shards + (overlay ? 2048 + overlay.totals.bytes.length + overlay.counts.bytes.length : 0);
+}
+
+export class ViewCache {
+  readonly #views = new LRUCache<string, View>({ maxSize: VIEW_CACHE_BYTES, sizeCalculation: sizeOf });
+  #expiredAt = -Infinity;
+
+  /** Makes the next request ask again, so that whoever changed something sees it at once. */
+  expire(now: number): void {
+    this.#expiredAt = now;
+  }
+
+  /** One call at most, however many projects. Without an answer the last views serve, and the unknown are left out. */
+  async get(source: () => ViewSource, field: Field, projects: readonly string[], now: number): Promise<View[]> {
+    const views = new Map(projects.map((project) => [project, this.#views.get(`${field}/${project}`)]));
+    const dueAt = Math.max(now - FRESH_MS, this.#expiredAt);
+    const due = [...views].filter(([, view]) => !view || view.isPartial || view.checkedAt <= dueAt);
+    if (due.length > 0) {
+      const known = due.map(([name, view]): [string, number] => [
+        name,
+        !view || view.isPartial ? UNKNOWN : view.revision,
+      ]);
+      for (const [, view] of due) if (view) view.checkedAt = now;
+      try {
+        for (const update of await within(REFRESH_TIMEOUT_MS, source().views(field, known))) {
+          const view = { ...update, overlay: update.overlay && openOverlay(update.overlay), checkedAt: now };
+          views.set(view.project, view);
+          this.#views.set(`${field}/${view.project}`, view);
+        }
+      } catch (error) {
+        log({ event: "suggest-failure", reason: `the registry did not answer: ${messageOf(error)}` });
+      }
+    }
+    return [...views.values()].filter((view) => view !== undefined);
+  }
+}
