@@ -3,12 +3,14 @@ import { randomBytes } from "node:crypto";
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { GateClient } from "../../src/host/cli/gate-client.ts";
 import { formatTable } from "../../src/host/cli/table.ts";
 import { launch } from "../../src/host/local/launch.ts";
 import { type Issuer, startIssuer } from "./issuer.ts";
 import { startOrigin } from "./origin/origin.ts";
 import { ACCOUNTS, sampleWorld } from "./sample.ts";
 import { html, type Reply, redirect, text, withHeaders } from "./serve.ts";
+import { publishWorld } from "./suggestions.ts";
 
 export async function runDemo(port: number): Promise<number> {
   const [origin, issuer] = await Promise.all([startOrigin(sampleWorld()), startIssuer()]);
@@ -27,7 +29,9 @@ export async function runDemo(port: number): Promise<number> {
       variables: { ORIGIN_TOKEN: origin.token, ADMIN_TOKEN: adminToken },
       onReady({ url }) {
         issuer.intercept = (request, body) => signIn(issuer, url, request.url ?? "", body);
-        console.log(tour(url, issuer.url, folder));
+        publishWorld(new GateClient(url, adminToken), origin.world)
+          .catch((error: unknown) => console.error(`The demo has no suggestions. ${error}`))
+          .then(() => console.log(tour(url, issuer.url, folder)));
       },
     });
   } finally {
@@ -68,12 +72,14 @@ ${formatTable(ACCOUNTS.map(({ email, sees }) => [`  ${email}`, `sees ${sees}`]))
 
 Things to try:
   1. Sign in as each account, select all projects and search for load_config, then for zebraKey.
+     The box completes as you type, from the projects that the account sees: try "lo", "zeb" and "laod".
   2. As the contractor, open ${gateUrl}/xref/skunkworks/ and then /xref/no-such-project/.
   3. Add contractor@example.com to ${join(folder, "lists/skunkworks.txt")} and reload.
   4. In another terminal:
        export GROKGATE_URL=${gateUrl} GROKGATE_TOKEN=$(cat ${join(folder, "admin-token")})
        npx grokgate explain --user developer@example.com --project skunkworks
        npx grokgate audit
+       npx grokgate suggest status
        curl -H "Authorization: Bearer $(curl -s '${signInUrl}/token?email=contractor@example.com')" ${gateUrl}/api/v1/projects
 
 Ctrl-C stops it. Refusals are logged below.

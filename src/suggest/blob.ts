@@ -15,7 +15,7 @@ export const BLOB_BYTES_MAX = 4_000_000;
 export const BLOB_BYTES_PACKED = 1_000_000;
 export const BLOB_SHARDS_MAX = 2000;
 
-export const blobKey = (id: string): string => `fst/${id}`;
+export const blobKey = (id: string): string => `fst:v1:${id}`;
 
 export interface ShardPlace {
   id: string;

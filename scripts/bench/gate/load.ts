@@ -11,6 +11,11 @@ import { serve } from "../../demo/serve.ts";
 
 export const CONNECTIONS = 16;
 
+/** The end of a wrk script: the line that `rate` reads. */
+export const REPORT_RESULT = `function done(summary) local e = summary.errors
+  print(string.format("RESULT %d %d %d %d", summary.requests, summary.duration, summary.bytes, e.connect + e.read + e.write + e.status + e.timeout)) end
+`;
+
 export function requirePrograms(): { wrk: string; oauth2Proxy: string } {
   const [wrk, oauth2Proxy] = [findProgram("wrk"), process.env.OAUTH2_PROXY ?? findProgram("oauth2-proxy")];
   if (wrk && oauth2Proxy) return { wrk, oauth2Proxy };
@@ -29,9 +34,7 @@ export function writeScript(folder: string, tokens: string[]): string {
 local requests, turn = {}, 0
 function init() for i, token in ipairs(tokens) do requests[i] = wrk.format(nil, nil, { Host = wrk.headers.Host, Authorization = "Bearer " .. token }) end end
 function request() turn = turn % #requests + 1; return requests[turn] end
-function done(summary) local e = summary.errors
-  print(string.format("RESULT %d %d %d %d", summary.requests, summary.duration, summary.bytes, e.connect + e.read + e.write + e.status + e.timeout)) end
-`;
+${REPORT_RESULT}`;
   writeFileSync(path, lua);
   return path;
 }

@@ -1,7 +1,5 @@
 // Our FST beside Lucene's `WFSTCompletionLookup`: size, build time and lookup time, taking turns in one run.
 import { spawn } from "node:child_process";
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -11,6 +9,7 @@ import { shardIdOf } from "../../../src/host/suggest/build-folder.ts";
 import { type JavaOptions, javaCommand } from "../../../src/host/suggest/java.ts";
 import { allShards, type Dictionary, mapShards } from "../../../src/suggest/fst/dictionary.ts";
 import { DictionaryBuilder } from "../../../src/suggest/fst/dictionary-builder.ts";
+import { median } from "../gate/load.ts";
 import { type CorpusTerm, drawPrefixes } from "./corpus.ts";
 
 type Side = (...words: (string | number)[]) => Promise<string>;
@@ -22,7 +21,6 @@ const WARM_UP_ROUNDS = 3;
 const TIMED_ROUNDS = 7;
 
 const here = (file: string): string => fileURLToPath(new URL(file, import.meta.url));
-export const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1] as number;
 export const rounded = (value: number): number => Number(value.toPrecision(3));
 
 export function luceneCommand(options: JavaOptions): [string, string[]] {
@@ -34,8 +32,8 @@ export function luceneCommand(options: JavaOptions): [string, string[]] {
   }
 }
 
+/** `folder` has the corpus as `terms.tsv`. */
 export async function compareWithLucene(corpus: CorpusTerm[], folder: string, [java, args]: [string, string[]]) {
-  writeFileSync(join(folder, "terms.tsv"), corpus.map(({ term, weight }) => `${term}\t${weight}\n`).join(""));
   const runtime = await startWorkerd();
   const child = spawn(java, [...args, folder], { stdio: ["pipe", "pipe", "inherit"] });
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();

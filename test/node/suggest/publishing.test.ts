@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, describe, expect, test } from "vitest";
 import { json, serve } from "../../../scripts/demo/serve.ts";
 import { findIndexes, indexVersion } from "../../../src/host/suggest/data-root.ts";
 import { SuggestApi } from "../../../src/host/suggest/suggest-api.ts";
@@ -9,15 +9,13 @@ import { buildFst } from "../../../src/suggest/fst/builder.ts";
 import { ADMIN_TOKEN, startGate, twoProjects, U1 } from "../../support/gate.ts";
 import { asAdmin, command, keystroke, PATIENTLY, publish, save, scores, scratch } from "./support.ts";
 
-let gate;
+const gate = await startGate({ projects: [...twoProjects().projects, { name: "odd name é", path: "/deep/odd" }] });
+await gate.pushUsual();
+
 const ask = async (...args) => scores((await gate.get(U1, keystroke(...args))).json());
 const states = async () =>
   Object.fromEntries((await new SuggestApi(gate.admin).status()).projects.map((p) => [p.name, p.state]));
 
-beforeAll(async () => {
-  gate = await startGate({ projects: [...twoProjects().projects, { name: "odd name é", path: "/deep/odd" }] });
-  await gate.pushUsual();
-});
 afterAll(() => gate.close());
 
 describe("generations", () => {
@@ -68,7 +66,7 @@ describe("generations", () => {
 
   test("one flipped byte is reported for its project, spares the rest of its blob, and is mended by publishing", async () => {
     const kv = await gate.runtime.getKVNamespace("STORE");
-    const keys = async () => (await kv.list({ prefix: "fst/" })).keys.map(({ name }) => name);
+    const keys = async () => (await kv.list({ prefix: "fst:" })).keys.map(({ name }) => name);
     const [before, terms] = [await keys(), { "odd name é": { full: { sound: 1 } }, secret: { full: { struck: 1 } } }];
     await publish(gate, terms);
     const key = (await keys()).find((name) => !before.includes(name));

@@ -1,5 +1,5 @@
 import * as fc from "fast-check";
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { afterAll, beforeEach, describe, expect, test } from "vitest";
 import { json } from "../../../scripts/demo/serve.ts";
 import { ADMIN_TOKEN, startGate, twoProjects, U1, U2 } from "../../support/gate.ts";
 import { asAdmin, keystroke, PATIENTLY, publish, scores } from "./support.ts";
@@ -12,15 +12,13 @@ const PUB = {
 const SECRET = { full: { zebrakey: 700, common: 7, pager: 100 }, defs: { zebraKey: 700 } };
 const BOTH = ["pub", "secret"];
 
-let gate;
+const gate = await startGate({ projects: [...twoProjects().projects, { name: "unbuilt" }] });
+await gate.pushUsual();
+await publish(gate, { pub: PUB, secret: SECRET });
+
 const ask = async (who, ...args) => (await gate.get(who, keystroke(...args))).json();
 const popular = async (path) => (await asAdmin(gate, "GET", `popularity/${path}`)).json();
 
-beforeAll(async () => {
-  gate = await startGate({ projects: [...twoProjects().projects, { name: "unbuilt" }] });
-  await gate.pushUsual();
-  await publish(gate, { pub: PUB, secret: SECRET });
-});
 afterAll(() => gate.close());
 beforeEach(async () => {
   gate.origin.intercept = undefined;

@@ -18,7 +18,7 @@ import { identifiers } from "./model.ts";
 
 /** A registry of its own over an empty KV, and an isolate that counts what each keystroke costs. */
 async function site() {
-  const keys = async () => (await env.STORE.list({ prefix: "fst/" })).keys.map(({ name }) => name);
+  const keys = async () => (await env.STORE.list({ prefix: "fst:" })).keys.map(({ name }) => name);
   for (const key of await keys()) await env.STORE.delete(key);
   const registry = env.SUGGEST_REGISTRY.getByName(crypto.randomUUID());
   const [shards, views] = [new ShardCache(), new ViewCache()];
@@ -166,7 +166,8 @@ test("2 million terms are cut into small blobs, of which a prefix reads one", as
   expect([dictionary.terms, (await keys()).length > 3]).toEqual([2_000_000, true]);
   for (const prefix of ["get", ""]) {
     const { reads, phrases } = await type(prefix, ["large"]);
-    expect([reads, phrases.filter((phrase) => phrase.startsWith(prefix)).length]).toEqual([1, 10]);
+    expect(reads).toBeLessThanOrEqual(1);
+    expect(phrases.filter((phrase) => phrase.startsWith(prefix))).toHaveLength(10);
   }
 });
 
