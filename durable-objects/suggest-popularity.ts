@@ -8,8 +8,9 @@ import type { Fst } from "../src/suggest/fst/reader.ts";
 import type { Field } from "../src/suggest/manifest.ts";
 import { registryOf, shardCache } from "../src/suggest/objects.ts";
 import { ShardLoader } from "../src/suggest/shard-cache.ts";
-import { COUNTS_SCHEMA, type Count, Counts } from "../src/suggest/store/counts.ts";
+import { COUNTS_SCHEMA, Counts } from "../src/suggest/store/counts.ts";
 import { inTurns, wakeBy } from "../src/suggest/store/object-support.ts";
+import type { Count } from "../src/suggest/tally.ts";
 
 const RETRY_MS = 60_000;
 

@@ -9,16 +9,12 @@ import { log } from "../src/lib/log.ts";
 import { migrate } from "../src/lib/schema.ts";
 import type { ShardPlace } from "../src/suggest/blob.ts";
 import type { Dictionary } from "../src/suggest/fst/dictionary.ts";
-import { FIELDS, type Field, shardIdsOf } from "../src/suggest/manifest.ts";
+import { FIELDS, type Field, type Publication, shardIdsOf } from "../src/suggest/manifest.ts";
 import { popularityOf } from "../src/suggest/objects.ts";
 import type { OverlayBytes } from "../src/suggest/overlay.ts";
+import type { ProjectRecord } from "../src/suggest/status.ts";
 import { BLOBS_SCHEMA, Blobs } from "../src/suggest/store/blobs.ts";
-import {
-  GENERATIONS_SCHEMA,
-  Generations,
-  type ProjectRecord,
-  type Publication,
-} from "../src/suggest/store/generations.ts";
+import { GENERATIONS_SCHEMA, Generations } from "../src/suggest/store/generations.ts";
 import { inTurns, wakeBy } from "../src/suggest/store/object-support.ts";
 import type { ViewUpdate } from "../src/suggest/views.ts";
 
@@ -69,6 +65,11 @@ export class SuggestRegistry extends DurableObject<Env> {
 
   requestRebuild(projects: string[]): void {
     this.#generations.requestRebuild(projects, Date.now());
+  }
+
+  /** The projects for which a rebuild has been asked and not yet published. */
+  markedProjects(): string[] {
+    return this.#generations.marked();
   }
 
   async remove(project: string): Promise<void> {

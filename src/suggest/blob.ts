@@ -65,7 +65,13 @@ export async function describeBlob(bytes: Uint8Array): Promise<ShardPlace[]> {
 /** Undefined unless the bytes are the very shard that was asked for: another project's would pass its own checksum. */
 export async function openShard(blob: Uint8Array, { id, offset, length }: ShardPlace): Promise<Fst | undefined> {
   const bytes = blob.subarray(offset, offset + length);
-  return (await contentIdOf(bytes)) === id ? new Fst(bytes) : undefined;
+  try {
+    return (await contentIdOf(bytes)) === id ? new Fst(bytes) : undefined;
+  } catch (error) {
+    // After a rollback of the Worker, a sound shard can be of a later format.
+    if (error instanceof DamagedError) return undefined;
+    throw error;
+  }
 }
 
 /** Groups shards into blobs. Shards of one field stay together, since a keystroke reads one field of many projects. */

@@ -38,3 +38,10 @@ export interface Manifest {
 }
 
 export const shardIdsOf = (manifest: Manifest): string[] => Object.values(manifest.fields).flatMap(allShards);
+
+export interface Publication {
+  project: string;
+  manifest: Manifest;
+  /** The request for a rebuild that the builder knew of. A later one stays in force. */
+  rebuildSeen?: number | undefined;
+}

@@ -1,6 +1,16 @@
 import type { Project } from "../catalogue/catalogue.ts";
 import type { SuggesterConfig } from "./config.ts";
-import type { ProjectRecord } from "./store/generations.ts";
+
+export interface ProjectRecord {
+  name: string;
+  generation: number;
+  source: string | null;
+  publishedAt: number | null;
+  rebuildRequestedAt: number | null;
+  terms: number;
+  bytes: number;
+  damagedShards: number;
+}
 
 export type ProjectState = "ready" | "never built" | "disabled" | "stale" | "damaged";
 

@@ -2,7 +2,7 @@
 import { mapConcurrently } from "../../lib/bounded.ts";
 import { isField } from "../../suggest/manifest.ts";
 import { type Increment, isCountable } from "../../suggest/seeds.ts";
-import { Tally } from "../../suggest/store/search-queue.ts";
+import { Tally } from "../../suggest/tally.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { GateClient } from "../cli/gate-client.ts";
 import { countsAtOrigin, formatBackup, readBackup } from "./backup.ts";

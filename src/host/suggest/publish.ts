@@ -1,8 +1,8 @@
 // Uploads built dictionaries and switches the gate over to them.
 import { encodeBlob, packShards } from "../../suggest/blob.ts";
 import { allShards } from "../../suggest/fst/dictionary.ts";
+import type { Publication } from "../../suggest/manifest.ts";
 import type { ProjectStatus } from "../../suggest/status.ts";
-import type { Publication } from "../../suggest/store/generations.ts";
 import type { Build, BuildFolder } from "./build-folder.ts";
 import type { SuggestApi } from "./suggest-api.ts";
 
@@ -24,6 +24,7 @@ export async function publishBuilds(
   api: SuggestApi,
   folder: BuildFolder,
   builds: readonly { build: Build; target: ProjectStatus }[],
+  signal?: AbortSignal,
 ): Promise<Uploaded> {
   const shards = new Map(builds.flatMap(({ build }) => shardsOf(build)).map((shard) => [shard.id, shard]));
   const missing = new Set<string>();
@@ -35,11 +36,13 @@ export async function publishBuilds(
     .map((shard) => ({ ...shard, length: folder.shardLength(shard.project, shard.id) }));
   const uploaded = { shards: toUpload.length, blobs: 0, bytes: 0 };
   for (const packed of packShards(toUpload)) {
+    signal?.throwIfAborted();
     const blob = encodeBlob(packed.map(({ project, id }) => folder.readShard(project, id)));
     await api.uploadBlob(blob);
     uploaded.blobs++;
     uploaded.bytes += blob.length;
   }
+  signal?.throwIfAborted();
   const publications = builds.map(
     ({ build, target }): Publication => ({
       project: target.name,

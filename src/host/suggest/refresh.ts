@@ -53,8 +53,7 @@ export async function refreshSuggestions(api: SuggestApi, options: RefreshOption
       if (outcome.result === "failed") outcomes.push(outcome);
       else builds.push({ build: outcome.build, target: due.get(outcome.build.project) as ProjectStatus });
     }
-    options.signal?.throwIfAborted();
-    const uploaded = await publishBuilds(api, folder, builds);
+    const uploaded = await publishBuilds(api, folder, builds, options.signal);
     for (const { target } of builds) outcomes.push({ project: target.name, result: "published" });
     return { outcomes, uploaded };
   });

@@ -1,8 +1,8 @@
 /** The gate's suggest routes, typed. Each is safe to repeat, so one that fails in passing is tried again. */
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Publication } from "../../suggest/manifest.ts";
 import type { SuggestStatus } from "../../suggest/status.ts";
-import type { Count } from "../../suggest/store/counts.ts";
-import type { Publication } from "../../suggest/store/generations.ts";
+import type { Count } from "../../suggest/tally.ts";
 import { type GateClient, GateError } from "../cli/gate-client.ts";
 
 /** KV takes one write a second for a key. */

@@ -12,7 +12,7 @@ import { MB, mapConcurrently } from "../../lib/bounded.ts";
 import { FIELDS, isField } from "../manifest.ts";
 import { popularityOf, registryOf, viewCache } from "../objects.ts";
 import { type Increment, incrementSchema, incrementsOfUrl, isCountable } from "../seeds.ts";
-import { Tally } from "../store/search-queue.ts";
+import { Tally } from "../tally.ts";
 import { configOf, emptyAnswer } from "./completion.ts";
 
 const BODY_BYTES_MAX = 4 * MB;

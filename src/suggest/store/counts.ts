@@ -6,6 +6,7 @@ import { WEIGHT_MAX } from "../fst/format.ts";
 import type { Fst } from "../fst/reader.ts";
 import type { Field } from "../manifest.ts";
 import { buildOverlay, OVERLAY_TERMS_MAX, type OverlayBytes, SEARCH_WEIGHT } from "../overlay.ts";
+import type { Count } from "../tally.ts";
 
 /**
  * `base` is the term's weight in `generation`, or NULL if that lacks the term. `kept` marks a count that outlives its
@@ -19,8 +20,6 @@ export const COUNTS_SCHEMA = `
   CREATE INDEX counts_by_generation ON counts (generation);
   CREATE TABLE changed (field TEXT PRIMARY KEY);
   CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL);`;
-
-export type Count = { field: Field; term: string; count: number };
 
 const WEIGHED_AT_ONCE = 5000;
 

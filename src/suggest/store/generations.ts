@@ -2,8 +2,9 @@
 import { MB } from "../../lib/bounded.ts";
 import type { ShardPlace } from "../blob.ts";
 import { allShards, type Dictionary, mapShards } from "../fst/dictionary.ts";
-import { FIELDS, type Field, type Manifest } from "../manifest.ts";
+import { FIELDS, type Field, type Publication } from "../manifest.ts";
 import type { OverlayBytes } from "../overlay.ts";
+import type { ProjectRecord } from "../status.ts";
 import type { ViewUpdate } from "../views.ts";
 
 /** `age` is 0 for the current generation and 1 for the one before it. Times are in milliseconds. */
@@ -24,24 +25,6 @@ export const GENERATIONS_SCHEMA = `
 const OVERLAY_BYTES_PER_ANSWER = 4 * MB;
 /** An origin that is misconfigured for a moment must not cost the site its popularity counts. */
 const MISSING_GRACE_MS = 60 * 60_000;
-
-export interface Publication {
-  project: string;
-  manifest: Manifest;
-  /** The request for a rebuild that the builder knew of. A later one stays in force. */
-  rebuildSeen?: number | undefined;
-}
-
-export interface ProjectRecord {
-  name: string;
-  generation: number;
-  source: string | null;
-  publishedAt: number | null;
-  rebuildRequestedAt: number | null;
-  terms: number;
-  bytes: number;
-  damagedShards: number;
-}
 
 /** What a project's popularity object has to be told. */
 export type Chore = { project: string; chore: "reweigh" | "erase" };
@@ -160,6 +143,10 @@ export class Generations {
        ON CONFLICT DO UPDATE SET rebuild_at = max(?1, coalesce(rebuild_at, 0) + 1)`,
       ...[now, JSON.stringify(projects)],
     );
+  }
+
+  marked(): string[] {
+    return [...this.#sql.exec<{ name: string }>("SELECT name FROM projects WHERE rebuild_at")].map(({ name }) => name);
   }
 
   remove(project: string): void {

@@ -2,7 +2,7 @@
 // project. A new fold waits for the last one's deliveries, so a project need only remember its latest batch.
 import { MB } from "../../lib/bounded.ts";
 import type { FieldTerm } from "../query/analysis.ts";
-import type { Count } from "./counts.ts";
+import { type Count, Tally } from "../tally.ts";
 
 export const SEARCH_QUEUE_SCHEMA = `
   CREATE TABLE searches (id INTEGER PRIMARY KEY, projects TEXT NOT NULL, terms TEXT NOT NULL);
@@ -81,24 +81,5 @@ export class SearchQueue {
 
   #hasRows(table: "searches" | "deliveries"): boolean {
     return this.#sql.exec(`SELECT 1 FROM ${table} LIMIT 1`).toArray().length > 0;
-  }
-}
-
-/** Sums counts by project, field and term. */
-export class Tally {
-  readonly #projects = new Map<string, Map<string, Count>>();
-
-  add(project: string, { field, term, count }: Count): void {
-    const counts = this.#projects.get(project) ?? new Map<string, Count>();
-    const key = `${field}:${term}`;
-    this.#projects.set(project, counts.set(key, { field, term, count: count + (counts.get(key)?.count ?? 0) }));
-  }
-
-  addSearch(projects: readonly string[], terms: readonly FieldTerm[]): void {
-    for (const project of projects) for (const term of terms) this.add(project, { ...term, count: 1 });
-  }
-
-  byProject(): [project: string, counts: Count[]][] {
-    return [...this.#projects].map(([project, counts]) => [project, [...counts.values()]]);
   }
 }
