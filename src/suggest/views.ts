@@ -1,8 +1,6 @@
 // What an isolate knows of each project and field: where its shards lie, and its popular terms.
 import { LRUCache } from "lru-cache";
 import { MB, within } from "../lib/bounded.ts";
-import { messageOf } from "../lib/errors.ts";
-import { log } from "../lib/log.ts";
 import type { ShardPlace } from "./blob.ts";
 import type { Dictionary } from "./fst/dictionary.ts";
 import type { Field } from "./manifest.ts";
@@ -28,10 +26,15 @@ export interface View extends Omit<ViewUpdate, "overlay"> {
 export interface ViewSource {
   /** The views whose revision is not the one given. */
   views(field: Field, known: [project: string, revision: number][]): Promise<ViewUpdate[]>;
+  /** Lets a refresh outlive the request, and reports its failure. */
+  waitUntil(refresh: Promise<void>): void;
 }
 
 export const VIEW_CACHE_BYTES = 16 * MB;
 const FRESH_MS = 2000;
+/** A keystroke that has views younger than this waits only briefly for newer ones. */
+const USABLE_MS = 60_000;
+const SHORT_WAIT_MS = 250;
 const REFRESH_TIMEOUT_MS = 5000;
 const UNKNOWN = -1;
 
@@ -50,26 +53,34 @@ export class ViewCache {
   }
 
   /** One call at most, however many projects. Without an answer the last views serve, and the unknown are left out. */
-  async get(source: () => ViewSource, field: Field, projects: readonly string[], now: number): Promise<View[]> {
+  async get(source: ViewSource, field: Field, projects: readonly string[], now: number): Promise<View[]> {
     const views = new Map(projects.map((project) => [project, this.#views.get(`${field}/${project}`)]));
-    const dueAt = Math.max(now - FRESH_MS, this.#expiredAt);
-    const due = [...views].filter(([, view]) => !view || view.isPartial || view.checkedAt <= dueAt);
+    const isUsable = (view: View | undefined, ageMs: number): boolean =>
+      view !== undefined && !view.isPartial && view.checkedAt > Math.max(now - ageMs, this.#expiredAt);
+    const due = [...views].filter(([, view]) => !isUsable(view, FRESH_MS));
     if (due.length > 0) {
-      const known = due.map(([name, view]): [string, number] => [
-        name,
-        !view || view.isPartial ? UNKNOWN : view.revision,
-      ]);
-      for (const [, view] of due) if (view) view.checkedAt = now;
-      try {
-        for (const update of await within(REFRESH_TIMEOUT_MS, source().views(field, known))) {
-          const view = { ...update, overlay: update.overlay && openOverlay(update.overlay), checkedAt: now };
-          views.set(view.project, view);
-          this.#views.set(`${field}/${view.project}`, view);
-        }
-      } catch (error) {
-        log({ event: "suggest-failure", reason: `the registry did not answer: ${messageOf(error)}` });
-      }
+      const waitMs = due.every(([, view]) => isUsable(view, USABLE_MS)) ? SHORT_WAIT_MS : REFRESH_TIMEOUT_MS;
+      const refreshed = this.#refresh(source, field, due, now).then((fresh) => {
+        for (const view of fresh) views.set(view.project, view);
+      });
+      source.waitUntil(refreshed);
+      await within(waitMs, refreshed).catch(() => {});
     }
     return [...views.values()].filter((view) => view !== undefined);
+  }
+
+  async #refresh(source: ViewSource, field: Field, due: [string, View | undefined][], now: number): Promise<View[]> {
+    // Other requests go on with these views meanwhile.
+    for (const [, view] of due) if (view) view.checkedAt = now;
+    const updates = await source.views(
+      field,
+      due.map(([project, view]) => [project, !view || view.isPartial ? UNKNOWN : view.revision]),
+    );
+    return updates.map((update) => {
+      const view = { ...update, overlay: update.overlay && openOverlay(update.overlay), checkedAt: now };
+      const key = `${field}/${view.project}`;
+      if ((this.#views.peek(key)?.checkedAt ?? now) <= now) this.#views.set(key, view);
+      return view;
+    });
   }
 }

@@ -12,6 +12,7 @@ import { QueryError } from "../query/lexer.ts";
 import { termsOfSearch } from "../seeds.ts";
 import { selectedNames } from "../selection.ts";
 import { ShardLoader } from "../shard-cache.ts";
+import type { ViewSource } from "../views.ts";
 
 export const configOf = ({ snapshot }: Entered): SuggesterConfig =>
   snapshot.policy?.document.suggester ?? DEFAULT_CONFIG;
@@ -28,9 +29,13 @@ export async function serveSuggest(visit: Visit): Promise<Response> {
   if (!config.enabled) return emptyAnswer(404);
   const params = new URLSearchParams(visit.target.query);
   const loader = new ShardLoader(shardCache, env.STORE, Date.now);
+  const registry: ViewSource = {
+    views: (field, known) => registryOf(env).views(field, known),
+    waitUntil: (refresh) => inBackground(visit, refresh),
+  };
   try {
     const answer = await answerKeystroke(readKeystroke(params), await visibleProjects(visit, params), config, {
-      views: (field, projects) => viewCache.get(() => registryOf(env), field, projects, Date.now()),
+      views: (field, projects) => viewCache.get(registry, field, projects, Date.now()),
       loader,
       askOrigin: (query, signal) =>
         fetchOrigin(settings, `/api/v1/suggest?${query}`, {

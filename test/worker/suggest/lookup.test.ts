@@ -6,6 +6,7 @@ import { allShards, mapShards } from "../../../src/suggest/fst/dictionary.ts";
 import { lookUp } from "../../../src/suggest/lookup.ts";
 import { buildOverlay, openOverlay } from "../../../src/suggest/overlay.ts";
 import { ShardCache, ShardLoader } from "../../../src/suggest/shard-cache.ts";
+import { ViewCache } from "../../../src/suggest/views.ts";
 import { bruteForce, bruteForceTypos, buildDictionary, byBytes, identifiers, termLists, word } from "./model.ts";
 
 const settings = { maxResults: 10, allowMostPopular: true, typoTolerance: false };
@@ -172,4 +173,26 @@ describe("limits", () => {
       [100, "full"],
     ]);
   });
+});
+
+test("views are asked for every 2 seconds, and the last ones serve while the registry is slow or down", async () => {
+  const cache = new ViewCache();
+  const background = [];
+  const revisionsAt = async (now, views) => {
+    const source = { views, waitUntil: (refresh) => background.push(refresh.catch(() => "failed")) };
+    return (await cache.get(source, "full", ["p"], now)).map(({ revision }) => revision);
+  };
+  const at = (revision) => [{ project: "p", revision, generations: [] }];
+  const down = () => Promise.reject(new Error("down"));
+  expect(await revisionsAt(0, down)).toEqual([]);
+  expect(await revisionsAt(0, async () => at(1))).toEqual([1]);
+  expect(await revisionsAt(1999, async () => at(2))).toEqual([1]);
+  expect(await revisionsAt(2000, down)).toEqual([1]);
+  const slow = Promise.withResolvers();
+  expect(await revisionsAt(4000, () => slow.promise)).toEqual([1]);
+  slow.resolve(at(3));
+  expect(await Promise.all(background)).toEqual(["failed", undefined, "failed", undefined]);
+  expect(await revisionsAt(4001, down)).toEqual([3]);
+  cache.expire(4002);
+  expect(await revisionsAt(4003, async () => at(4))).toEqual([4]);
 });

@@ -47,11 +47,11 @@ async function site() {
     async type(text, projects) {
       const cost = { reads: 0, calls: 0 };
       const kv = { get: (...args) => ++cost.reads && env.STORE.get(...args) };
-      const source = { views: (...args) => ++cost.calls && registry.views(...args) };
-      now += 3000;
+      const source = { views: (...args) => ++cost.calls && registry.views(...args), waitUntil: () => {} };
+      now += 60_000;
       const keystroke = readKeystroke(new URLSearchParams({ field: "full", full: text, caret: text.length }));
       const answer = await answerKeystroke(keystroke, projects, DEFAULT_CONFIG, {
-        views: (field, names) => views.get(() => source, field, names, now),
+        views: (field, names) => views.get(source, field, names, now),
         loader: new ShardLoader(shards, kv, () => now),
       });
       return { ...answer, ...cost, phrases: answer.suggestions.map(({ phrase }) => phrase) };
@@ -120,7 +120,7 @@ test("projects published one at a time end up in one blob", async () => {
 test("all of 2,000 projects cost a keystroke one call and at most 24 reads, within the cache's bytes", async () => {
   const { publish, type, shards } = await site();
   const names = Array.from({ length: 2000 }, (_, i) => `project${i}`);
-  // About 14 KB a project, which takes more than 24 blobs. A few long terms are quicker to build than many short ones.
+  // About 14 KB a project, which takes more than 24 blobs. One long term is quicker to build than many short ones.
   const filler = (i) => `${String(i).padEnd(14_000, "x")}${i}`;
   await publish(
     Object.fromEntries(
