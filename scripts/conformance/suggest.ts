@@ -1,6 +1,8 @@
 // Compares top-k completion with recorded answers of Lucene: once in a single shard, and once in many small ones.
-import { readFileSync } from "node:fs";
 import { TermList } from "../../src/host/suggest/term-list.ts";
+import { readTextFile } from "../../src/host/text-file.ts";
+import { MB } from "../../src/lib/bounded.ts";
+import { splitLines } from "../../src/lib/text.ts";
 import { completeIn, type Dictionary } from "../../src/suggest/fst/dictionary.ts";
 import { DictionaryBuilder } from "../../src/suggest/fst/dictionary-builder.ts";
 import { Fst } from "../../src/suggest/fst/reader.ts";
@@ -43,7 +45,7 @@ function build(terms: TermList, shardArcs?: number): Dictionary<Fst> {
 }
 
 function readCases(file: string): Case[] {
-  const lines = new TextDecoder().decode(readFileSync(file)).split("\n");
+  const lines = splitLines(readTextFile(file, 64 * MB));
   return lines.flatMap((line, index) => {
     if (line.trim() === "") return [];
     try {

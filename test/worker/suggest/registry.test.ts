@@ -1,5 +1,6 @@
 import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
+import { crc32 } from "node:zlib";
 import { expect, test } from "vitest";
 import { MB } from "../../../src/lib/bounded.ts";
 import { answerKeystroke, readKeystroke } from "../../../src/suggest/answer.ts";
@@ -8,6 +9,7 @@ import { DEFAULT_CONFIG } from "../../../src/suggest/config.ts";
 import { buildFst } from "../../../src/suggest/fst/builder.ts";
 import { allShards, mapShards } from "../../../src/suggest/fst/dictionary.ts";
 import { DictionaryBuilder } from "../../../src/suggest/fst/dictionary-builder.ts";
+import { Header } from "../../../src/suggest/fst/format.ts";
 import { popularityOf } from "../../../src/suggest/objects.ts";
 import { CACHE_BYTES, ShardCache, ShardLoader } from "../../../src/suggest/shard-cache.ts";
 import { MOVE_DELAY_MS, UNUSED_GRACE_MS } from "../../../src/suggest/store/blobs.ts";
@@ -120,19 +122,19 @@ test("projects published one at a time end up in one blob", async () => {
 test("all of 2,000 projects cost a keystroke one call and at most 24 reads, within the cache's bytes", async () => {
   const { publish, type, shards } = await site();
   const names = Array.from({ length: 2000 }, (_, i) => `project${i}`);
-  // About 14 KB a project, which takes more than 24 blobs. One long term is quicker to build than many short ones.
-  const filler = (i) => `${String(i).padEnd(14_000, "x")}${i}`;
-  await publish(
-    Object.fromEntries(
-      names.map((name, i) => [
-        name,
-        single([
-          { term: "common", weight: 1 },
-          { term: filler(i), weight: 0 },
-        ]),
+  // 14 KB a project takes more than 24 blobs. Bytes that no arc reaches are much quicker to make than terms.
+  const padded = (name) => {
+    const bytes = new Uint8Array(14_000);
+    bytes.set(
+      buildFst([
+        { term: "common", weight: 1 },
+        { term: name, weight: 0 },
       ]),
-    ),
-  );
+    );
+    new DataView(bytes.buffer).setUint32(Header.checksum, crc32(bytes.subarray(Header.terms)), true);
+    return { terms: 2, shards: [bytes], cuts: [] };
+  };
+  await publish(Object.fromEntries(names.map((name) => [name, padded(name)])));
   const keystrokes = [await type("c", names), await type("co", names), await type("comon", names)];
   expect(keystrokes.map(({ calls, partialResult }) => [calls, partialResult])).toEqual([
     [1, true],
