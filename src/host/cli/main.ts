@@ -1,3 +1,4 @@
+import { hostTools } from "../tools/commands.ts";
 import { type Command, reportFailure } from "./command.ts";
 
 const commands: Record<string, Command> = {
@@ -16,6 +17,7 @@ const commands: Record<string, Command> = {
     load: () => import("../suggest/command.ts"),
   },
   audit: { summary: "Look up refusals and admin changes", load: () => import("./audit.ts") },
+  ...hostTools,
 };
 
 function usage(): string {
