@@ -61,7 +61,8 @@ async function readAnswer(response: Response): Promise<z.infer<typeof answerSche
 function inBatches(query: string, projects: readonly string[]): { query: string; projects: Set<string> }[] {
   const batches: { query: string; projects: Set<string> }[] = [];
   for (const project of projects) {
-    const parameter = `&projects%5B%5D=${encodeURIComponent(project)}`;
+    // An origin without projects refuses any name, even the empty one.
+    const parameter = project && `&projects%5B%5D=${encodeURIComponent(project)}`;
     const last = batches.at(-1);
     if (last && last.query.length + parameter.length <= QUERY_LENGTH_MAX) {
       last.query += parameter;

@@ -54,7 +54,11 @@ export async function countsAtOrigin(origin: string, token: string, only?: reado
     }
   };
   const counts: Increment[] = [];
-  for (const project of only ?? (await get("projects", z.array(z.string())))) {
+  const all = await get("projects", z.array(z.string()));
+  if (all.length === 0) throw new CommandError("this OpenGrok has no projects, and only gives counts by project.");
+  const unknown = only?.find((name) => !all.includes(name));
+  if (unknown !== undefined) throw new CommandError(`OpenGrok has no project "${unknown}".`);
+  for (const project of only ?? all) {
     for (const field of FIELDS.filter((name) => name !== "type")) {
       const path = `suggest/popularity/${encodeURIComponent(project)}?field=${field}&all=true`;
       for (const entry of await get(path, z.array(z.record(z.string(), z.int())))) {

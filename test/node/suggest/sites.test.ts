@@ -9,9 +9,11 @@ test("a site without projects completes and counts as one unnamed project", asyn
   onTestFinished(() => gate.close());
   await gate.push([jwtUser(gate.issuer), whitelist("all.txt")], { "all.txt": U1 });
   expect((await command(gate, ["publish", "--terms", save("site.tsv", "common\t5\n")])).code).toBe(0);
-  const ask = async () => (await gate.get(U1, keystroke([""], "co"))).json().suggestions;
+  const ask = async () => (await gate.get(U1, keystroke([], "co", "full", { "projects[]": "" }))).json().suggestions;
   expect(await ask()).toEqual([{ phrase: "common", projects: [""], score: 5 }]);
-  expect(await gate.status(U2, keystroke([""], "co"))).toBe(403);
+  expect(await gate.status(U2, keystroke([], "co"))).toBe(403);
+  const { seen } = await gate.watchOrigin(() => gate.get(U1, keystroke([], "co?")));
+  expect(seen.map(({ target }) => target.includes("projects"))).toEqual([false]);
   await gate.get(U1, "/search?full=common");
   await expect.poll(ask, PATIENTLY).toMatchObject([{ score: 105 }]);
 });

@@ -35,7 +35,7 @@ export async function publish(gate, projects, api = new SuggestApi(gate.admin)) 
 /** A keystroke as OpenGrok's script sends it, with the caret at the end of the text. */
 export function keystroke(projects, text, field = "full", more = {}) {
   const query = new URLSearchParams({ field, [field]: text, caret: text.length, ...more });
-  for (const name of projects) query.append("projects[]", name);
+  for (const name of projects.filter(Boolean)) query.append("projects[]", name);
   return `/api/v1/suggest?${query}`;
 }
 
