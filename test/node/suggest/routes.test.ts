@@ -198,6 +198,7 @@ describe("a complex query", () => {
     });
 
   test("goes to the origin with the viewer's projects alone, and is ranked with the gate's counts", async () => {
+    await gate.pushUsual({ suggester: { timeThreshold: 60_000 } });
     originSays(() => rows(["pub"]));
     const { result, seen } = await gate.watchOrigin(() => ask(U2, BOTH, "common ", "full", { type: "c" }));
     const sent = new URL(seen[0].target, "http://x").searchParams;
