@@ -1,4 +1,4 @@
-// Needs the data root of the OpenGrok at OPENGROK_URL in OPENGROK_DATA_ROOT, and its jars in OPENGROK_LIB. Its
+// Runs on the host of the OpenGrok at OPENGROK_URL, whose index it reads with the jars in OPENGROK_LIB. OpenGrok's
 // suggester must not have been rebuilt with search counts, which this gate would lack.
 import { chromium } from "playwright-core";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
@@ -9,8 +9,12 @@ import { asAdmin, command, keystroke, PATIENTLY } from "../node/suggest/support.
 import { startGate, startGateBefore } from "../support/gate.ts";
 import { needProgram } from "../support/programs.ts";
 
-const { OPENGROK_URL: originUrl, ORIGIN_TOKEN: token, OPENGROK_DATA_ROOT: dataRoot } = process.env;
-if (!originUrl || !token || !dataRoot) throw new Error("Set OPENGROK_URL, ORIGIN_TOKEN and OPENGROK_DATA_ROOT.");
+const { OPENGROK_URL: originUrl, ORIGIN_TOKEN: token } = process.env;
+if (!originUrl || !token) throw new Error("Set OPENGROK_URL and ORIGIN_TOKEN.");
+const configured = await fetch(`${originUrl}/api/v1/configuration/dataRoot`, {
+  headers: { authorization: `Bearer ${token}` },
+});
+const dataRoot = process.env.OPENGROK_DATA_ROOT ?? (await configured.text()).replace(/^"|"$/g, "");
 
 const gate = await startGateBefore(originUrl, token);
 afterAll(() => gate.close());
