@@ -89,9 +89,18 @@ export class Editor {
 
   /** Replaces an element together with the white space before it, whose amount can tell of what was removed. */
   replaceWithGap({ start, end }: Element, text: string): void {
-    let from = start;
-    while (from > 0 && /\s/.test(this.#html.charAt(from - 1))) from--;
-    this.replace(from, end, text);
+    this.replace(this.#gapBefore(start), end, text);
+  }
+
+  /** Makes the white space at the end of an element's content the same on every page. */
+  evenLastGap({ innerEnd }: Element): void {
+    this.replace(this.#gapBefore(innerEnd), innerEnd, "\n");
+  }
+
+  #gapBefore(offset: number): number {
+    let start = offset;
+    while (start > 0 && /\s/.test(this.#html.charAt(start - 1))) start--;
+    return start;
   }
 
   remove(element: Element): void {

@@ -124,7 +124,8 @@ class PageFilter {
       // The first block grows to take in the second, once its rows are known too.
       this.#firstPanel ??= element;
       this.#editor.replaceWithGap({ ...this.#firstPanel, end: element.end }, this.#homeTable.render());
-    } else if (this.#context.favourites && element.parent?.attributes.id === "results") this.#editor.evenGap(element);
+    } else if (this.#context.favourites && element.attributes.id === "results") this.#editor.evenLastGap(element);
+    else if (this.#context.favourites && element.parent?.attributes.id === "results") this.#editor.evenGap(element);
     else return false;
     return true;
   }
@@ -133,7 +134,8 @@ class PageFilter {
     const { name, attributes, parent } = element;
     if (name === "tbody" && parent?.attributes.id === "dirlist") {
       this.#editor.replace(element.innerStart, element.innerEnd, `\n${this.#keptEntries.join("\n")}\n`);
-    } else if (this.#context.folder?.length === 0 && parent?.attributes.id === "content") {
+    } else if (this.#context.folder?.length === 0 && attributes.id === "content") this.#editor.evenLastGap(element);
+    else if (this.#context.folder?.length === 0 && parent?.attributes.id === "content") {
       // Beside its table, the root's listing can show a README that belongs to no project.
       const isWanted =
         attributes.id === "dirlist"

@@ -23,7 +23,7 @@ export function workerVariables(): Record<string, string> {
   return Object.fromEntries(entries) as Record<string, string>;
 }
 
-/** Resolves with the exit code. */
+/** Resolves only when the first policy is refused, with the exit code. Miniflare itself handles signals. */
 export async function launch(options: LaunchOptions): Promise<number> {
   const { policyFile, allowUnknown, stateFolder } = options;
   checkSettings(options);
@@ -35,21 +35,20 @@ export async function launch(options: LaunchOptions): Promise<number> {
   });
 
   const stop = new AbortController();
-  for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => stop.abort(0));
   const hadPolicy = (await gate.client.call<{ versions: PolicyVersion[] }>("GET", "/policy")).versions.length > 0;
   let isReady = false;
   const onSettled = (isInForce: boolean): void => {
     if (isReady) return;
     isReady = isInForce || hadPolicy;
     if (isReady) options.onReady(gate);
-    else stop.abort(1);
+    else stop.abort();
   };
   try {
     await keepPushed(gate.client, policyFile, { allowUnknown, signal: stop.signal, onSettled });
   } finally {
     await gate.close();
   }
-  return stop.signal.reason;
+  return 1;
 }
 
 function checkSettings({ origin, variables = {} }: LaunchOptions): void {

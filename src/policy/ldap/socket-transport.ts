@@ -16,7 +16,20 @@ const INVALID_CREDENTIALS = 49;
 const NO_SUCH_ENTRY = new Set([32, 34]);
 const BAD_SEARCH = new Set([2, 17, 18, 21, ...NO_SUCH_ENTRY]);
 
+let isSilenced = false;
+
+/** In workerd `util.debuglog` is always on, so ldapts would log every bind DN and filter. */
+function silenceDebugOutput(): void {
+  if (isSilenced) return;
+  isSilenced = true;
+  const { log } = console;
+  console.log = (...parts: unknown[]): void => {
+    if (typeof parts[0] !== "string" || !parts[0].startsWith("LDAPTS:")) log(...parts);
+  };
+}
+
 export function socketTransport(secret: (name: string) => string | undefined): Transport {
+  silenceDebugOutput();
   return async (server, pool, search) => {
     const client = new Client({
       url: server.url.toLowerCase(),

@@ -6,6 +6,10 @@ import { jwtUser, startGate, U1, U2, whitelist } from "../../support/gate.ts";
 /** All that is masked before two responses are compared: clock values and random references. */
 const MASKS = {
   "the Date header": [/"date":"[^"]*"/, ""],
+  "how long a suggestion took, and with it the answer's length": [
+    /"content-length":"\d+",(?=.*\n\{"time")|(?<=\n\{"time":)\d+/g,
+    "",
+  ],
   "a refusal's reference": [/(?<=<code>|"reference":")[\da-f]{12}/, ""],
 };
 

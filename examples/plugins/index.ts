@@ -1,0 +1,3 @@
+import { EmbargoPlugin } from "./embargo.ts";
+
+export const plugins = { EmbargoPlugin };
