@@ -10,6 +10,7 @@ const STYLE = `:root{color-scheme:light dark;font:16px/1.5 system-ui,sans-serif}
 body{max-width:60rem;margin:3rem auto;padding:0 1rem}h1{font-size:1.5rem}h2{font-size:1.15rem;margin-top:2rem}
 small{opacity:.75}table{border-collapse:collapse;width:100%}
 td,th{text-align:left;vertical-align:top;padding:.35rem .75rem .35rem 0;border-bottom:1px solid #8884}
+select,button{font:inherit;padding:.3rem .6rem}select{min-width:18rem}
 .bad{color:light-dark(#b3261e,#ff8a80);font-weight:600}`;
 
 /** `body` is HTML; `title` is text. */

@@ -7,7 +7,7 @@ import { ownRedirect } from "../own-page.ts";
 import { withoutNotices } from "../pages/notices.ts";
 import { badRequest, Refusal } from "../refusal.ts";
 import { forward, pickHeaders, relay, relayOther, routeParameters, SANDBOX } from "../relay.ts";
-import { type Parameters, parsePathParameter } from "../target.ts";
+import { type Parameters, parsePathParameter, tryDecode } from "../target.ts";
 import { publicBase, type Visit } from "../visit.ts";
 import { serveFilteredFolder } from "./listings.ts";
 
@@ -32,14 +32,24 @@ export async function serveHistory(visit: Visit): Promise<Response> {
 /** OpenGrok shows whichever files `r1` and `r2` name, whatever the path. */
 export async function serveDiff(visit: Visit): Promise<Response> {
   await visit.access.requirePath(pathOf(visit));
-  const parameters = routeParameters(visit);
-  for (const [name, value] of parameters) {
-    if ((name !== "r1" && name !== "r2") || value === "") continue;
-    const file = /^(\/.*[^/])@[^@]*$/s.exec(value)?.[1];
-    if (file === undefined) throw badRequest(`"${name}" must have the form /project/file@revision.`);
-    await requireWhole(visit, parsePathParameter(name, file));
+  const parameters: Parameters = [];
+  for (const [name, value] of routeParameters(visit)) {
+    parameters.push([
+      name,
+      (name === "r1" || name === "r2") && value !== "" ? await judgeSide(visit, name, value) : value,
+    ]);
   }
   return parameters.some(([name]) => name === "action") ? relayBytes(visit, parameters) : relayPage(visit, parameters);
+}
+
+async function judgeSide(visit: Visit, name: string, value: string): Promise<string> {
+  const [, given, revision] = /^(\/.*[^/])@([^@]*)$/s.exec(value) ?? [];
+  if (given === undefined) throw badRequest(`"${name}" must have the form /project/file@revision.`);
+  // In its own links OpenGrok leaves a "+" bare and encodes a space twice. Both mean the page's own file.
+  const own = `/${pathOf(visit).join("/")}`;
+  const file = given === own.replaceAll("+", " ") || tryDecode(given) === own ? own : given;
+  await requireWhole(visit, parsePathParameter(name, file));
+  return `${file}@${revision}`;
 }
 
 export async function serveBytes(visit: Visit): Promise<Response> {

@@ -7,6 +7,7 @@ import { Refusal, untrustedAnswer } from "../refusal.ts";
 import { forward, relay, relayOther, routeParameters } from "../relay.ts";
 import { encodeQuery, type Parameters } from "../target.ts";
 import type { Visit } from "../visit.ts";
+import { askForProjects } from "./ask-for-projects.ts";
 import { HEADER_BUDGET, inBatches, searchInTurn, splitWindow } from "./batches.ts";
 import { mergePages, readResultPage } from "./merge-pages.ts";
 import { selectProjects } from "./selection.ts";
@@ -38,10 +39,8 @@ class EarlyAnswer extends Error {
 export async function serveSearch(visit: Visit): Promise<Response> {
   const view = await visit.access.view();
   const selection = await selectProjects(visit, view);
-  if (selection.names.length === 0 && (view.site.catalogue.projectsEnabled || view.open.size === 0)) {
-    if (!view.site.catalogue.projectsEnabled) await visit.access.requirePath([]);
-    throw new Refusal(400, "no-project", "You must select a project! Go to the home page and choose at least one.");
-  }
+  if (!view.site.catalogue.projectsEnabled) await visit.access.requirePath([]);
+  else if (selection.names.length === 0) return askForProjects(visit, view);
   const { response, html } = await search(visit, selection.names);
   if (response.status < 400) countSearch(visit, "page", selection.names);
   if (html === undefined) return relayOther(visit, response, selection.cookie);
