@@ -1,18 +1,22 @@
 import { DurableObject } from "cloudflare:workers";
 import { type Env, policySecret } from "../src/env.ts";
+import { deliverHook } from "../src/messages/directory-hook.ts";
 import type { Lookup, LookupResult } from "../src/policy/ldap/cache.ts";
 import type { Pool } from "../src/policy/ldap/directory.ts";
 import { type ServerHealth, ServerPools } from "../src/policy/ldap/pools.ts";
+import { relayTransport } from "../src/policy/ldap/relay-transport.ts";
 import { SharedFacts } from "../src/policy/ldap/shared-cache.ts";
 import { socketTransport } from "../src/policy/ldap/socket-transport.ts";
-import { postWebHook } from "../src/policy/ldap/web-hook.ts";
 
 /** Makes every LDAP search, so that all isolates share its results and its knowledge of which servers are up. */
 export class DirectoryCache extends DurableObject<Env> {
   readonly #pools = new ServerPools({
-    transport: socketTransport((name) => policySecret(this.env, name)),
+    transport: relayTransport(
+      this.env,
+      socketTransport((name) => policySecret(this.env, name)),
+    ),
     now: () => Date.now(),
-    callHook: (hook) => this.ctx.waitUntil(postWebHook(hook)),
+    callHook: (hook) => this.ctx.waitUntil(deliverHook(this.env, hook)),
     memory: {
       read: () => this.ctx.storage.kv.get("health:v1"),
       write: (health) => this.ctx.storage.kv.put("health:v1", health),

@@ -2,6 +2,7 @@
 import type { AuditLog } from "../durable-objects/audit-log.ts";
 import type { Control } from "../durable-objects/control.ts";
 import type { DirectoryCache } from "../durable-objects/directory-cache.ts";
+import type { Schedule } from "../durable-objects/schedule.ts";
 import { Refusal } from "./gate/refusal.ts";
 import { ADMIN_TOKEN_LENGTH_MIN } from "./tokens/token.ts";
 
@@ -10,10 +11,15 @@ export interface Env {
   CONTROL: DurableObjectNamespace<Control>;
   DIRECTORY: DurableObjectNamespace<DirectoryCache>;
   AUDIT: DurableObjectNamespace<AuditLog>;
+  MESSAGES: DurableObjectNamespace;
+  SCHEDULE: DurableObjectNamespace<Schedule>;
   ORIGIN_URL?: string;
   ORIGIN_TOKEN?: string;
   ORIGIN_TIMEOUT_MS?: string | number;
   ADMIN_TOKEN?: string;
+  RUNNER_SECRET?: string;
+  RUNNER_ACCESS_CLIENT_ID?: string;
+  RUNNER_ACCESS_CLIENT_SECRET?: string;
   /** Supplied by the local launcher alone. Its token lets the launcher push the policy. */
   LOCAL_LAUNCHER?: { token: string };
 }
@@ -73,3 +79,4 @@ export function policySecret(env: Env, name: string): string | undefined {
 export const controlOf = (env: Env): DurableObjectStub<Control> => env.CONTROL.getByName("control");
 export const directoryOf = (env: Env): DurableObjectStub<DirectoryCache> => env.DIRECTORY.getByName("directory");
 export const auditLogOf = (env: Env): DurableObjectStub<AuditLog> => env.AUDIT.getByName("audit");
+export const scheduleOf = (env: Env): DurableObjectStub<Schedule> => env.SCHEDULE.getByName("schedule");

@@ -4,5 +4,7 @@ import { createGate } from "./gate/app.ts";
 export { AuditLog } from "../durable-objects/audit-log.ts";
 export { Control } from "../durable-objects/control.ts";
 export { DirectoryCache } from "../durable-objects/directory-cache.ts";
+export { Messages } from "../durable-objects/messages.ts";
+export { Schedule } from "../durable-objects/schedule.ts";
 
 export default createGate({ plugins });

@@ -8,6 +8,9 @@ import { requirePolicy, requireSite } from "../gate/readiness.ts";
 import { Refusal, unknownRoute } from "../gate/refusal.ts";
 import { encodePath } from "../gate/target.ts";
 import type { Entered } from "../gate/visit.ts";
+import { messagesApi } from "../messages/routes.ts";
+import { serveSyncHealth, syncApi } from "../sync/api.ts";
+import { serveHook } from "../sync/hooks.ts";
 import { policyApi } from "./policy-api.ts";
 import { type ApiEnv, checked } from "./request.ts";
 import { hasAdminRights, refuseBrowserChange, requireAdmin } from "./rights.ts";
@@ -35,6 +38,8 @@ api.notFound(() => {
 
 api.route("/", policyApi);
 api.route("/", tokensApi);
+api.route("/", messagesApi);
+api.route("/", syncApi);
 
 api.get("/whoami", ({ env: { visit } }) => {
   const { via, name, identity, scopes } = visit.caller;
@@ -56,6 +61,8 @@ export async function serveOwnRoute(entered: Entered): Promise<Response> {
   const { request, target } = entered;
   const isRead = request.method === "GET" || request.method === "HEAD";
   if (isRead && target.segments.length === 2 && target.segments[1] === "health") return health(entered);
+  if (isRead && target.segments.slice(1).join("/") === "health/sync") return serveSyncHealth(entered);
+  if (target.segments[1] === "hooks") return serveHook(entered);
   if (target.segments[1] !== "v1") throw unknownRoute();
   const visit = Object.assign(entered, { caller: await authenticate(entered) });
   if (!isRead) refuseBrowserChange(visit);

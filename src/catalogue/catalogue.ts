@@ -20,6 +20,8 @@ export interface Catalogue {
   groupsCollapseThreshold: number;
   hitsPerPage: number;
   cachePages: number;
+  /** Absent where the origin has its default. */
+  messageLimit?: number;
 }
 
 /** What keeps a rename at the origin from lifting a rule. Each push starts a new one. */

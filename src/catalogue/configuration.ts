@@ -10,7 +10,7 @@ const GROUP_DEPTH_MAX = 100;
 
 const CATALOGUE_PROPERTIES = new Set([
   ...["projectsEnabled", "projects", "groups", "defaultProjects", "webappLAF"],
-  ...["groupsCollapseThreshold", "hitsPerPage", "cachePages"],
+  ...["groupsCollapseThreshold", "hitsPerPage", "cachePages", "messageLimit"],
   ...["name", "path", "indexed", "pattern", "parent", "subgroups"],
 ]);
 
@@ -53,6 +53,7 @@ export function catalogueOf(configuration: JavaObject): Catalogue {
     projectOf(key, value, line),
   );
   if (projects.length > PROJECTS_MAX) throw new XmlError(line, `there are more than ${PROJECTS_MAX} projects`);
+  const messageLimit = properties.get("messageLimit");
   const count = (key: "groupsCollapseThreshold" | "hitsPerPage" | "cachePages"): number => {
     const value = properties.get(key);
     return typeof value === "number" && value >= 0 ? value : EMPTY_CATALOGUE[key];
@@ -68,6 +69,7 @@ export function catalogueOf(configuration: JavaObject): Catalogue {
     groupsCollapseThreshold: count("groupsCollapseThreshold"),
     hitsPerPage: count("hitsPerPage"),
     cachePages: count("cachePages"),
+    ...(typeof messageLimit === "number" && { messageLimit }),
   };
 }
 

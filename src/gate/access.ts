@@ -5,6 +5,7 @@ import { Judge } from "../policy/judge.ts";
 import type { Policy } from "../policy/load.ts";
 import { type Entity, UNNAMED_PROJECT, type Verdict } from "../policy/stack.ts";
 import { outage, unauthenticated } from "./caller.ts";
+import { requirePolicy, requireSite } from "./readiness.ts";
 import { Refusal, type RefusalFacts } from "./refusal.ts";
 import { type Authenticated, directoryFor } from "./visit.ts";
 
@@ -95,6 +96,11 @@ export class Access {
     return { site: this.site, open, listed, groups, ungrouped };
   }
 
+  /** For what a page can do without: an outage counts as a no. */
+  async surelyAllows(entity: Entity): Promise<boolean> {
+    return (await this.#judge.verdict(entity)).result === "allow";
+  }
+
   /** The same answer for a forbidden project and for one that does not exist. */
   refusal(facts: RefusalFacts): Refusal {
     if (this.#visit.caller.via === "nothing") return unauthenticated(this.#visit, "You are not signed in.", facts);
@@ -121,6 +127,12 @@ export class Access {
     if (verdict.result === "unknown") throw outage(verdict.cause, verdict.by);
     return verdict;
   }
+}
+
+/** What a caller may read, for the gate's own routes. @throws Refusal */
+export function readerAccess(visit: Authenticated): Access {
+  if (!visit.caller.scopes.includes("read")) throw new Refusal(403, "scope", 'This token lacks the "read" scope.');
+  return new Access(visit, requirePolicy(visit.snapshot), requireSite(visit.snapshot));
 }
 
 export function opensPath({ site, open }: View, segments: readonly string[]): boolean {

@@ -3,7 +3,9 @@ import { serveOwnRoute } from "../admin/api.ts";
 import { serveStatusPage } from "../admin/status-page.ts";
 import { Snapshots } from "../control/snapshot.ts";
 import { type Env, settingsOf } from "../env.ts";
+import { serveMessages } from "../messages/routes.ts";
 import type { CustomPlugins } from "../policy/plugins/custom.ts";
+import { tick } from "../sync/actions.ts";
 import { Access } from "./access.ts";
 import { authenticate, isTokenHost } from "./caller.ts";
 import { credentialsOf } from "./credentials.ts";
@@ -22,7 +24,10 @@ import { serveSearch } from "./search/page-search.ts";
 import { parseTarget } from "./target.ts";
 import type { Arrival, Visit } from "./visit.ts";
 
-type GuardedClass = Exclude<RouteClass, "static" | "probe" | "admin" | "reload" | "status-page" | "refused">;
+type GuardedClass = Exclude<
+  RouteClass,
+  "static" | "probe" | "admin" | "messages" | "reload" | "status-page" | "refused"
+>;
 
 /** The routes that the stack guards. */
 const HANDLERS: Record<GuardedClass, (visit: Visit) => Promise<Response>> = {
@@ -47,6 +52,7 @@ export interface GateOptions {
 
 export interface Gate {
   fetch(request: Request, env: Env, context: ExecutionContext): Promise<Response>;
+  scheduled(controller: ScheduledController, env: Env, context: ExecutionContext): Promise<void>;
 }
 
 /** @example export default createGate({ plugins: { OfficeHours } }); */
@@ -56,6 +62,9 @@ export function createGate({ plugins = {} }: GateOptions = {}): Gate {
     fetch(request, env, context) {
       const arrival: Arrival = { request, env, context, snapshots, credentials: credentialsOf(request) };
       return serve(arrival).catch((error: unknown) => respondToError(arrival, error));
+    },
+    async scheduled({ scheduledTime }, env, context) {
+      await tick({ env, snapshot: await snapshots.get(env, context, false) }, scheduledTime);
     },
   };
 }
@@ -83,6 +92,7 @@ async function serve(arrival: Arrival): Promise<Response> {
   const visit = Object.assign(entered, { caller: await authenticate(entered) });
   // These come before the catalogue is required, since they are how a broken origin is looked at and mended.
   if (hasScope(visit.caller, route.scope)) return passThrough(visit, route);
+  if (route.class === "messages") return serveMessages(visit);
   if (route.class === "reload") return serveReload(visit);
   if (route.class === "status-page") return serveStatusPage(visit);
   if (route.class === "admin" || route.class === "refused") throw lacksScope(visit, route.scope ?? "origin-admin");

@@ -26,6 +26,8 @@ export type RouteClass =
   | "suggest-config"
   /** Passed through with the origin's token, for a caller who has the route's scope. */
   | "admin"
+  /** Served by the gate, for a caller who has the `messages` scope. */
+  | "messages"
   | "reload"
   | "status-page"
   /** Pages that would go around the filters. */
@@ -104,7 +106,7 @@ export const ROUTES: readonly Route[] = [
   get("/api/v1/suggest", "suggest", [...BOXES, "field", "caret"]),
   get("/api/v1/suggest/config", "suggest-config"),
 
-  admin("GET POST DELETE", "/messages", { scope: "messages", parameters: ["tag"] }),
+  { methods: "GET POST DELETE", path: "/api/v1/messages", class: "messages" },
   admin("PUT", "/suggest/rebuild", { scope: "suggest" }),
   admin("PUT", "/suggest/rebuild/:project", { scope: "suggest" }),
   admin("GET", "/suggest/popularity/:project", { scope: "suggest", parameters: ["field", "page", "pageSize", "all"] }),

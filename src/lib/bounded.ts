@@ -39,6 +39,26 @@ export async function readText(body: ReadableStream | null, bytesMax: number): P
   return text;
 }
 
+export async function readBytes(
+  body: AsyncIterable<Uint8Array> | null,
+  bytesMax: number,
+): Promise<Uint8Array<ArrayBuffer>> {
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+  for await (const chunk of body ?? []) {
+    length += chunk.byteLength;
+    if (length > bytesMax) throw new TooLargeError(`the body is larger than ${formatBytes(bytesMax)}`);
+    chunks.push(chunk);
+  }
+  const bytes = new Uint8Array(length);
+  let at = 0;
+  for (const chunk of chunks) {
+    bytes.set(chunk, at);
+    at += chunk.byteLength;
+  }
+  return bytes;
+}
+
 /** Maps items with at most `width` calls under way. The Workers runtime queues connections past six. */
 export async function mapConcurrently<T, R>(
   items: readonly T[],

@@ -5,6 +5,7 @@ import { messageOf } from "../lib/errors.ts";
 import { nearest } from "../lib/nearest.ts";
 import { formatProblem, hasErrors, type Problem, ProblemsError } from "../lib/problems.ts";
 import type { YamlFile, YamlPath } from "../lib/yaml-file.ts";
+import { checkSync } from "../sync/check.ts";
 import { adviseOn } from "./advice.ts";
 import {
   ENTRIES_MAX,
@@ -56,7 +57,11 @@ export async function checkPolicy(file: string, text: string, options: CheckOpti
 
   const policy = await loadPolicy(document, options.sources);
   const site = new Site(document, options.catalogue);
-  const problems = place([...policy.findings, ...checkNames(policy, site, options.allowUnknown)]);
+  const problems = place([
+    ...policy.findings,
+    ...checkNames(policy, site, options.allowUnknown),
+    ...checkSync(document.sync, site, options.sources),
+  ]);
   if (hasErrors(problems)) return { problems, policy, testsPassed: 0 };
 
   const failures = await runTests(policy, site, options);

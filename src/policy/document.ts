@@ -1,6 +1,7 @@
 /** The shape of `grokgate.yml`. What a plugin's `setup` may hold is checked when the plugin loads. */
 import { z } from "zod";
 import { readYaml, type YamlFile } from "../lib/yaml-file.ts";
+import { syncSchema } from "../sync/config.ts";
 import type { GroupDefinition } from "./groups.ts";
 import { FLAGS, type Flag } from "./stack.ts";
 
@@ -92,6 +93,7 @@ const policy = z.strictObject({
   groups: listOf(group),
   pluginStack: z.preprocess((value) => (Array.isArray(value) ? { stack: value } : value), rootStack),
   tests: listOf(test),
+  sync: syncSchema.nullish(),
   hostnames: z.strictObject({ tokens: hostname.optional() }).optional(),
 });
 

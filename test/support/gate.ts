@@ -71,6 +71,7 @@ export async function startGateBefore(originUrl, originToken, { variables = {}, 
   const gate = {
     url: local.url,
     runtime: local.runtime,
+    fireCron: local.fireCron,
     issuer: signer,
     admin,
     logs,

@@ -2,6 +2,7 @@
 import { audit } from "../../audit/record.ts";
 import { controlOf } from "../../env.ts";
 import { within } from "../../lib/bounded.ts";
+import { queueSuggestions } from "../../sync/actions.ts";
 import type { Scope } from "../../tokens/token.ts";
 import { type Caller, unauthenticated } from "../caller.ts";
 import { fetchOrigin, originError } from "../origin.ts";
@@ -45,6 +46,9 @@ export async function passThrough(visit: Authenticated, route: Route): Promise<R
   if (!isRead && !isPoll) audit(visit, { event: "change", result: response.status, reason: "passed to OpenGrok" });
   if (route.changesCatalogue && response.ok && (isPoll ? isRead && response.status !== 202 : !isRead)) {
     await refreshCatalogue(visit, response.status === 202 ? 0 : REFRESH_WAIT_MS);
+  }
+  if (route.path === "/api/v1/projects/:project/indexed" && response.ok) {
+    await queueSuggestions(visit, target.segments[3], "indexed");
   }
   // A JSON error helps whoever runs the origin, but may name its paths and projects.
   const mayReadErrors =

@@ -11,6 +11,11 @@ const commands: Record<string, Command> = {
   },
   import: { summary: "Turn OpenGrok's configuration.xml into a policy", load: () => import("../import/command.ts") },
   token: { summary: "Make, list and revoke gate tokens", load: () => import("./token.ts") },
+  message: { summary: "Post, list and clear messages", load: () => import("./message.ts") },
+  run: { summary: "Synchronize projects now", load: () => import("./run.ts") },
+  status: { summary: "Say how fresh each project is", load: () => import("./status.ts") },
+  pause: { summary: "Stop starting runs", load: async () => (await import("./pause.ts")).pause },
+  resume: { summary: "Start runs again", load: async () => (await import("./pause.ts")).resume },
   audit: { summary: "Look up refusals and admin changes", load: () => import("./audit.ts") },
 };
 

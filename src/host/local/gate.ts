@@ -29,6 +29,8 @@ export interface LocalGate {
   /** Has the right to push. */
   client: GateClient;
   runtime: Miniflare;
+  /** Does what the Cron Trigger does, which never fires by itself here. */
+  fireCron(scheduledTime?: Date): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -104,7 +106,11 @@ export async function startLocalGate(options: LocalGateOptions): Promise<LocalGa
   try {
     const url =
       (await runtime.unsafeGetDirectURL("grokgate")).origin + new URL(options.origin).pathname.replace(/\/+$/, "");
-    return { url, client: new GateClient(url, token), runtime, close: () => runtime.dispose() };
+    const fireCron = async (scheduledTime = new Date()): Promise<void> => {
+      const { outcome } = await (await runtime.getWorker("grokgate")).scheduled({ scheduledTime, cron: "* * * * *" });
+      if (outcome !== "ok") throw new Error(`the tick ended with "${outcome}"`);
+    };
+    return { url, client: new GateClient(url, token), runtime, fireCron, close: () => runtime.dispose() };
   } catch (error) {
     await runtime.dispose().catch(() => {});
     throw error;

@@ -1,5 +1,6 @@
 /** Serves a policy file before an origin until the process is told to stop, reloading when its files change. */
 
+import { setTimeout as sleep } from "node:timers/promises";
 import type { PolicyVersion } from "../../control/stored.ts";
 import { messageOf } from "../../lib/errors.ts";
 import { ADMIN_TOKEN_LENGTH_MIN } from "../../tokens/token.ts";
@@ -15,7 +16,7 @@ export interface LaunchOptions extends LocalGateOptions {
   onReady(gate: LocalGate): void;
 }
 
-const WORKER_VARIABLE = /^(ORIGIN_TOKEN|ORIGIN_TIMEOUT_MS|ADMIN_TOKEN|RUNNER_SECRET|POLICY_\w+)$/;
+const WORKER_VARIABLE = /^(ORIGIN_TOKEN|ORIGIN_TIMEOUT_MS|ADMIN_TOKEN|RUNNER_\w+|POLICY_\w+)$/;
 
 /** The part of the environment that is the Worker's. */
 export function workerVariables(): Record<string, string> {
@@ -41,8 +42,10 @@ export async function launch(options: LaunchOptions): Promise<number> {
   const onSettled = (isInForce: boolean): void => {
     if (isReady) return;
     isReady = isInForce || hadPolicy;
-    if (isReady) options.onReady(gate);
-    else stop.abort(1);
+    if (isReady) {
+      options.onReady(gate);
+      void fireEachMinute(gate, stop.signal);
+    } else stop.abort(1);
   };
   try {
     await keepPushed(gate.client, policyFile, { allowUnknown, signal: stop.signal, onSettled });
@@ -50,6 +53,14 @@ export async function launch(options: LaunchOptions): Promise<number> {
     await gate.close();
   }
   return stop.signal.reason;
+}
+
+/** Stands in for the Cron Trigger: once now, and then as each minute begins. */
+async function fireEachMinute(gate: LocalGate, signal: AbortSignal): Promise<void> {
+  while (!signal.aborted) {
+    await gate.fireCron().catch((error: unknown) => signal.aborted || console.error(`cron: ${messageOf(error)}`));
+    await sleep(60_050 - (Date.now() % 60_000), undefined, { signal }).catch(() => {});
+  }
 }
 
 function checkSettings({ origin, variables = {} }: LaunchOptions): void {

@@ -1,6 +1,7 @@
 /** OpenGrok's LDAP YAML, in the spellings of both its source and its wiki. Times are in milliseconds. */
 import { z } from "zod";
 import { readYaml } from "../../lib/yaml-file.ts";
+import { baseUrl } from "../../sync/config.ts";
 import { isSecretName, SECRET_NAME_RULE } from "../setup.ts";
 import type { Pool, Server, WebHook } from "./directory.ts";
 
@@ -46,6 +47,7 @@ const asList = <T>(item: z.ZodType<T>): z.ZodType<T[]> =>
 
 const file = z.strictObject({
   servers: z.array(server).min(1).max(SERVERS_MAX),
+  relay: optional(baseUrl),
   searchBase: z.string().min(1),
   interval: milliseconds(HOUR_MS),
   connectTimeout: milliseconds(HOUR_MS),
@@ -75,8 +77,9 @@ export function parsePool(path: string, source: string): Pool {
     servers: value.servers.map(
       (own): Server => ({
         url: own.url ?? own.name ?? "",
-        username: own.username || undefined,
-        passwordSecret: own.password,
+        ...(value.relay
+          ? { relay: value.relay }
+          : { username: own.username || undefined, passwordSecret: own.password }),
         connectTimeoutMs: positive(own.connectTimeout) ?? positive(value.connectTimeout) ?? 5000,
         readTimeoutMs: positive(own.readTimeout) ?? positive(value.readTimeout) ?? 3000,
         intervalMs: positive(own.interval) ?? intervalMs,

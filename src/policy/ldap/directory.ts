@@ -10,6 +10,8 @@ export interface Server {
   username?: string;
   /** The name of the secret that holds the bind password. */
   passwordSecret?: string;
+  /** The runner through which the server is reached. The runner then binds with credentials of its own. */
+  relay?: string;
   connectTimeoutMs: number;
   readTimeoutMs: number;
   /** How long the server is left alone after it has failed. */

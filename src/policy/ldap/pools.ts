@@ -146,6 +146,6 @@ export class ServerPools {
   }
 }
 
-function serverKey({ url, username, passwordSecret }: Server): string {
-  return JSON.stringify([url, username, passwordSecret]);
+function serverKey({ url, username, passwordSecret, relay }: Server): string {
+  return JSON.stringify([url, username, passwordSecret ?? relay]);
 }

@@ -1,0 +1,115 @@
+import { DurableObject } from "cloudflare:workers";
+import { z } from "zod";
+import type { Env } from "../src/env.ts";
+import { randomHex } from "../src/lib/crypto.ts";
+import { supersedeBoard } from "../src/messages/board.ts";
+import {
+  type Condition,
+  conditionsOf,
+  isHealthy,
+  type RunReport,
+  reportRun,
+  type SyncStatus,
+  statusOf,
+} from "../src/sync/freshness.ts";
+import { Keeper } from "../src/sync/keeper.ts";
+import type { PlanSource } from "../src/sync/plan.ts";
+import { JOBS_PATH, type Report, type Work } from "../src/sync/protocol.ts";
+import { callRunner } from "../src/sync/runner-client.ts";
+import { OFFER_PAUSE_MS, type Transition } from "../src/sync/scheduler.ts";
+import { type Call, FRESH_MS } from "../src/sync/signing.ts";
+import type { Cause } from "../src/sync/state.ts";
+
+/** GitHub can deliver a push again for three days. */
+const DELIVERY_KEPT_MS = 4 * 86_400_000;
+const CONDITIONS_AGE_MS = 1000;
+
+interface Conditions {
+  revision: string;
+  isHealthy: boolean;
+  conditions?: Condition[];
+}
+
+/** Holds the scheduler. There is one. */
+export class Schedule extends DurableObject<Env> {
+  readonly #keeper = new Keeper(this.ctx, async (runner, jobs) => {
+    const call = { path: JOBS_PATH, body: { jobs }, answer: z.object({}), timeoutMs: OFFER_PAUSE_MS - 1000 };
+    await callRunner(this.env, runner, call);
+    supersedeBoard();
+  });
+  #conditions: (Conditions & { json: string; events: number; atMs: number }) | undefined;
+
+  adopt(source: PlanSource): void {
+    this.#keeper.adopt(source);
+  }
+
+  tick(slotMs: number): void {
+    this.#keeper.apply({ kind: "tick", slotMs });
+  }
+
+  override alarm(): void {
+    this.#keeper.apply({ kind: "wake" });
+  }
+
+  /** @param delivery names a webhook's delivery. One that comes again gets its first answer. */
+  trigger(projects: string[], cause: Cause, work: Work, delivery?: string): Transition["runs"] {
+    const [{ store }, nowMs, key] = [this.#keeper, Date.now(), `delivery ${delivery}`];
+    const earlier = delivery === undefined ? undefined : store.seen<Transition["runs"]>(key, nowMs);
+    const note = ({ runs }: Transition): void => {
+      if (delivery !== undefined) store.noteSeen(key, runs, nowMs + DELIVERY_KEPT_MS, nowMs);
+    };
+    return earlier ?? this.#keeper.apply({ kind: "trigger", projects, cause, work }, note)?.runs ?? [];
+  }
+
+  pause(project: string | undefined, paused: boolean): void {
+    this.#keeper.apply({ kind: "pause", project, paused });
+  }
+
+  /** The leases that are over, or nothing when the call is a replay. */
+  report({ nonce, atMs }: Call, reports: Report[]): number[] | undefined {
+    const [{ store }, nowMs, key] = [this.#keeper, Date.now(), `nonce ${nonce}`];
+    if (store.seen(key, nowMs)) return undefined;
+    const note = (): void => store.noteSeen(key, true, atMs + FRESH_MS + 1, nowMs);
+    return this.#keeper.apply({ kind: "reports", reports }, note)?.ended ?? [];
+  }
+
+  status(): SyncStatus | undefined {
+    const loaded = this.#keeper.read();
+    return loaded && statusOf(loaded.state, loaded.plan, Date.now());
+  }
+
+  /** Newest first. */
+  runs(project: string): RunReport[] {
+    const { store } = this.#keeper;
+    const { next, current } = this.#keeper.read()?.state.projects.get(project) ?? {};
+    return [next, current, ...store.endedRuns(project)].flatMap((run) =>
+      run ? reportRun(run, store.details(run.id)) : [],
+    );
+  }
+
+  run(id: string): RunReport | undefined {
+    const { store } = this.#keeper;
+    const projects = [...(this.#keeper.read()?.state.projects.values() ?? [])];
+    const run =
+      store.endedRun(id) ?? projects.flatMap(({ current, next }) => [current, next]).find((own) => own?.id === id);
+    return run && reportRun(run, store.details(id));
+  }
+
+  /** What readers are told. Every isolate asks every few seconds, so the answer is shared and sent only when new. */
+  conditions(knownRevision: string): Conditions {
+    const [old, nowMs, { events }] = [this.#conditions, Date.now(), this.#keeper];
+    let latest = old;
+    if (latest?.events !== events || nowMs - latest.atMs >= CONDITIONS_AGE_MS) {
+      const loaded = this.#keeper.read();
+      const conditions = loaded ? conditionsOf(loaded.state, loaded.plan, nowMs) : [];
+      const json = JSON.stringify(conditions);
+      const revision = json === old?.json ? old.revision : randomHex(8);
+      // Without a plan, no tick has ever come.
+      const healthy = loaded !== undefined && isHealthy(loaded.state, loaded.plan, nowMs);
+      latest = { revision, isHealthy: healthy, conditions, json, events, atMs: nowMs };
+      this.#conditions = latest;
+    }
+    const conditions = latest.revision === knownRevision ? undefined : latest.conditions;
+    return { revision: latest.revision, isHealthy: latest.isHealthy, conditions };
+  }
+}

@@ -1,0 +1,147 @@
+/** Which messages and freshness notices one reader gets, and where. */
+import type { Site } from "../catalogue/site.ts";
+import type { Access, View } from "../gate/access.ts";
+import type { Entity } from "../policy/stack.ts";
+import type { Condition } from "../sync/freshness.ts";
+import type { Board } from "./board.ts";
+import { type Note, renderBadge, renderBanner, renderOptionAttributes, type Section } from "./markup.ts";
+import { bannerDate, highestLevel, MAIN_TAG, UNGROUPED_TAG } from "./message.ts";
+
+/** A badge has the newest of each tag. */
+const NOTES_PER_TAG_MAX = 10;
+const PROJECTS_IN_BANNER_MAX = 5;
+/** A group's message is repeated for each of its projects. Past this much text on a page, badges only point onwards. */
+const PAGE_TEXT_MAX = 500_000;
+const SEE_PROJECT = "Open the project to read its messages.";
+
+/** A tag can name both a project and a group. Its messages may be meant for either, so both have to be visible. */
+function targetsOf(site: Site, tag: string): Entity[] {
+  if (tag === MAIN_TAG) return [];
+  const project: Entity[] = site.project(tag) ? [{ kind: "project", name: tag }] : [];
+  return site.groups.has(tag) ? [...project, { kind: "group", name: tag }] : project;
+}
+
+export function isKnownTag(site: Site, tag: string): boolean {
+  return tag === MAIN_TAG || tag === UNGROUPED_TAG || targetsOf(site, tag).length > 0;
+}
+
+export function tagsShownIn({ site, open, groups }: View): (tag: string) => boolean {
+  return (tag) =>
+    isKnownTag(site, tag) &&
+    targetsOf(site, tag).every(({ kind, name }) => (kind === "project" ? open : groups).has(name));
+}
+
+/** The project's name, its groups and their ancestors. */
+function tagsOfProject({ groups }: Site, project: string): string[] {
+  const tags = new Set(groups.directGroupsOf(project));
+  for (const tag of tags) tags.add(groups.parentOf(tag) ?? tag);
+  return [project, ...tags];
+}
+
+const isEmpty = ({ messages, sync }: Board): boolean => messages.byTag.size === 0 && !sync?.byProject.size;
+
+/** For a page that lists projects. Nothing when there is nothing to show to anyone. */
+export function noticesIn(board: Board, view: View): Notices | undefined {
+  if (isEmpty(board)) return undefined;
+  return new Notices(board, view.site, tagsShownIn(view), (project) => view.open.has(project));
+}
+
+/** The badge for the heading of a page at `path`, which the reader may open. It is empty when there is none. */
+export function mastheadBadge(board: Board, access: Access, path: readonly string[]): string | Promise<string> {
+  const project = isEmpty(board) ? undefined : access.site.projectsAround(path).at(-1)?.name;
+  return project === undefined ? "" : judgedBadge(board, access, project);
+}
+
+async function judgedBadge(board: Board, access: Access, project: string): Promise<string> {
+  const shown = new Set([MAIN_TAG]);
+  for (const tag of tagsOfProject(access.site, project).filter((own) => board.messages.byTag.has(own))) {
+    const verdicts = await Promise.all(targetsOf(access.site, tag).map((target) => access.surelyAllows(target)));
+    if (verdicts.every(Boolean)) shown.add(tag);
+  }
+  const isShown = (tag: string): boolean => shown.has(tag);
+  return new Notices(board, access.site, isShown, () => true).projectBadge(project, [MAIN_TAG]);
+}
+
+/** The markup for one page. Every method gives "" where there is nothing to show. */
+export class Notices {
+  readonly #board: Board;
+  readonly #site: Site;
+  readonly #showsTag: (tag: string) => boolean;
+  readonly #showsProject: (project: string) => boolean;
+  readonly #nowMs = Date.now();
+  #textLeft = PAGE_TEXT_MAX;
+
+  constructor(board: Board, site: Site, showsTag: (tag: string) => boolean, showsProject: (name: string) => boolean) {
+    this.#board = board;
+    this.#site = site;
+    this.#showsTag = showsTag;
+    this.#showsProject = showsProject;
+  }
+
+  homeBanner(): string {
+    return renderBanner(this.#messages(MAIN_TAG));
+  }
+
+  /** A search that finds nothing has no row to hold a badge, and that is when a reader most needs telling. */
+  searchBanner(projects: readonly string[]): string {
+    const notes = projects.flatMap((project) => this.#freshness(project));
+    const [shown, [first, ...rest]] = [notes.slice(0, PROJECTS_IN_BANNER_MAX), notes.slice(PROJECTS_IN_BANNER_MAX)];
+    const text = `${rest.length + 1} more of the projects searched may be out of date.`;
+    return renderBanner(first ? [...shown, { ...first, text }] : shown);
+  }
+
+  groupBadge(tag: string): string {
+    return renderBadge(this.#afford([{ tag, notes: this.#messages(tag).slice(-NOTES_PER_TAG_MAX) }]));
+  }
+
+  projectBadge(project: string, moreTags: readonly string[] = []): string {
+    return renderBadge(this.#sections(project, moreTags));
+  }
+
+  /** With a leading space. */
+  optionAttributes(project: string): string {
+    return renderOptionAttributes(this.#sections(project, []));
+  }
+
+  #sections(project: string, moreTags: readonly string[]): Section[] {
+    const tags = new Set([...moreTags, ...tagsOfProject(this.#site, project)]);
+    const notesOf = (tag: string): Note[] => [
+      ...this.#messages(tag).slice(-NOTES_PER_TAG_MAX),
+      ...(tag === project ? this.#freshness(project) : []),
+    ];
+    return this.#afford([...tags].map((tag) => ({ tag, notes: notesOf(tag) })));
+  }
+
+  #afford(all: Section[]): Section[] {
+    const sections = all.filter(({ notes }) => notes.length > 0);
+    const notes = sections.flatMap((section) => section.notes);
+    const [{ tag = "" } = {}, first] = [sections[0], notes[0]];
+    if (!first || this.#textLeft > 0) {
+      this.#textLeft -= notes.reduce((sum, { text }) => sum + text.length + 100, 0);
+      return sections;
+    }
+    return [{ tag, notes: [{ ...first, text: SEE_PROJECT, level: highestLevel(notes.map(({ level }) => level)) }] }];
+  }
+
+  #messages(tag: string): Note[] {
+    const messages = this.#board.messages.byTag.get(tag);
+    return messages && this.#showsTag(tag) ? messages.filter(({ expiresAtMs }) => expiresAtMs > this.#nowMs) : [];
+  }
+
+  #freshness(project: string): Note[] {
+    const condition = this.#board.sync?.byProject.get(project);
+    return condition && this.#showsProject(project) ? [describeCondition(condition)] : [];
+  }
+}
+
+/** Fixed sentences, so that nothing which a command printed can reach a reader. */
+function describeCondition({ project, state, sinceMs, lastSuccessAtMs, reason }: Condition): Note {
+  const last =
+    lastSuccessAtMs === undefined ? "" : ` It was last brought up to date on ${bannerDate(lastSuccessAtMs)}.`;
+  const texts = {
+    refreshing: `${project} is being refreshed. Until that is done, searches may miss recent changes.`,
+    stale: `${project} may be out of date.${last}`,
+    disabled: `Updates of ${project} are turned off${reason ? `: ${reason.replace(/\.$/, "")}` : ""}.${last}`,
+  };
+  return { text: texts[state], level: state === "refreshing" ? "info" : "warning", createdAtMs: sinceMs };
+}

@@ -1,0 +1,27 @@
+/** Reaches a directory on a private network through the runner, by signed HTTP. */
+import type { Env } from "../../env.ts";
+import { messageOf } from "../../lib/errors.ts";
+import { relayedAnswerSchema, relayedSearchSchema } from "../../sync/ldap-relay.ts";
+import { LDAP_PATH } from "../../sync/protocol.ts";
+import { callRunner } from "../../sync/runner-client.ts";
+import { type Transport, TransportError } from "./directory.ts";
+
+/** On top of the server's own timeouts, so that the runner can say which one it was. */
+const RELAY_MS = 1000;
+
+/** Servers without `relay` are left to `direct`. */
+export function relayTransport(env: Env, direct: Transport): Transport {
+  return async (server, pool, search) => {
+    if (server.relay === undefined) return direct(server, pool, search);
+    const body = relayedSearchSchema.safeParse({ ...pool, server, search }).data;
+    // One user's odd name must not take the relay away from everyone else.
+    if (!body) throw new TransportError("search", "it is too long to be relayed");
+    const timeoutMs = server.connectTimeoutMs + 2 * server.readTimeoutMs + RELAY_MS;
+    const call = { path: LDAP_PATH, body, answer: relayedAnswerSchema, timeoutMs };
+    const answer = await callRunner(env, server.relay, call).catch((error: unknown) => {
+      throw new TransportError("server", messageOf(error));
+    });
+    if ("blame" in answer) throw new TransportError(answer.blame, answer.message);
+    return answer.entries;
+  };
+}

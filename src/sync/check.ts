@@ -1,0 +1,38 @@
+/** What can be said of the policy's `sync:` only with the catalogue and the secrets at hand. */
+import type { Site } from "../catalogue/site.ts";
+import { misspeltFrom } from "../lib/nearest.ts";
+import type { YamlPath } from "../lib/yaml-file.ts";
+import type { Finding, PolicySources } from "../policy/load.ts";
+import type { SyncConfig } from "./config.ts";
+import { nameMatcher } from "./plan.ts";
+
+const UNMATCHED_MAX = 20;
+
+export function checkSync(sync: SyncConfig | null | undefined, site: Site, sources: PolicySources): Finding[] {
+  if (!sync) return [];
+  const findings: Finding[] = [];
+  const warn = (path: YamlPath, message: string): number =>
+    findings.push({ severity: "warning", path: ["sync", ...path], message });
+  const { protocol, hostname } = new URL(sync.runner);
+  if (protocol === "http:" && !["localhost", "127.0.0.1", "[::1]"].includes(hostname)) {
+    warn(["runner"], "calls to the runner are signed but not encrypted, and they name projects. Use https.");
+  }
+  if (!site.catalogue.projectsEnabled) warn([], "OpenGrok has no projects, so only suggestions will be built.");
+  const keys = Object.keys(sync.projects ?? {}).map((key): [YamlPath, string] => [["projects", key], key]);
+  for (const [index, { secret, projects, repositories = {} }] of (sync.hooks ?? []).entries()) {
+    keys.push(
+      ...[...projects, ...Object.values(repositories).flat()].map((key): [YamlPath, string] => [["hooks", index], key]),
+    );
+    if (sources.offline || sources.secret(secret)?.trim()) continue;
+    const message = `the secret ${secret} is not set. Set it with "wrangler secret put ${secret}".`;
+    findings.push({ severity: "error", path: ["sync", "hooks", index, "secret"], message });
+  }
+  const names = site.projects.map(({ name }) => name);
+  const unmatched = site.isKnown ? keys.filter(([, key]) => !site.project(key) && !names.some(nameMatcher(key))) : [];
+  for (const [path, key] of unmatched.slice(0, UNMATCHED_MAX)) {
+    const likely = misspeltFrom(key, names);
+    const advice = likely ? `Did you mean "${likely}"?` : 'A pattern is a regular expression, such as "pay-.*".';
+    warn(path, `"${key}" matches no project. ${advice}`);
+  }
+  return findings;
+}

@@ -1,0 +1,111 @@
+/** `_grokgate/hooks/`: pushes from GitHub and GitLab, and the runner's reports. A signature is the only credential. */
+import { checked } from "../admin/request.ts";
+import { policySecret } from "../env.ts";
+import { ownJson, PRIVATE_HEADERS } from "../gate/own-page.ts";
+import { badRequest, Refusal, unknownRoute } from "../gate/refusal.ts";
+import { readBody } from "../gate/request-body.ts";
+import type { Entered } from "../gate/visit.ts";
+import { MB } from "../lib/bounded.ts";
+import { sha256Hex, toHex } from "../lib/crypto.ts";
+import { supersedeBoard } from "../messages/board.ts";
+import { currentSchedule } from "./actions.ts";
+import type { HookConfig } from "./config.ts";
+import { type Delivery, FORGES } from "./forges.ts";
+import { nameMatcher } from "./plan.ts";
+import { CALL_BYTES_MAX, REPORTS_PATH, reportsSchema } from "./protocol.ts";
+import { channelTo } from "./runner-client.ts";
+import { type Call, type Channel, replyHeaders, SignatureError, verifyCall } from "./signing.ts";
+import { NO_WORK } from "./state.ts";
+
+/** GitHub sends up to 25 MB, which strangers could use to fill an isolate. The schedule catches up on such a push. */
+const PUSH_BYTES_MAX = 8 * MB;
+
+/** The same whether or not a hook is set up. */
+const unsigned = (detail: string): Refusal =>
+  new Refusal(401, "bad-signature", "The signature is missing or wrong.", { detail });
+
+export function serveHook(entered: Entered): Promise<Response> {
+  const [, , name, extra] = entered.target.segments;
+  if (extra !== undefined || (name !== "runner" && name !== "github" && name !== "gitlab")) throw unknownRoute();
+  if (entered.request.method !== "POST") {
+    throw new Refusal(405, "bad-method", "This address takes only POST.", { headers: { allow: "POST" } });
+  }
+  return name === "runner" ? serveReports(entered) : servePush(entered, name);
+}
+
+async function servePush(entered: Entered, service: HookConfig["service"]): Promise<Response> {
+  const { request, env, snapshot } = entered;
+  const forge = FORGES[service];
+  const hooks = snapshot.policy?.document.sync?.hooks?.filter((hook) => hook.service === service) ?? [];
+  if (hooks.length === 0) throw unsigned(`the policy has no hook for ${service}`);
+  if (!forge.proofHeaders.some((name) => request.headers.has(name))) throw unsigned("the hook was given no secret");
+  const body = await readBody(request, PUSH_BYTES_MAX);
+  const delivery: Delivery = { header: (name) => request.headers.get(name), body, nowMs: Date.now() };
+  const proven: HookConfig[] = [];
+  for (const hook of hooks) {
+    const secret = policySecret(env, hook.secret)?.trim();
+    if (secret && (await forge.isAuthentic(delivery, secret))) proven.push(hook);
+  }
+  if (proven.length === 0) throw unsigned(`no secret of a ${service} hook fits`);
+
+  let repository: string | undefined;
+  try {
+    repository = forge.pushedRepository(delivery);
+  } catch {
+    throw badRequest(`The body is not a push event as ${service} sends them.`);
+  }
+  if (repository === undefined) return ownJson({ runs: [], message: "The secret is right. Only pushes start a run." });
+  const schedule = await currentSchedule(entered);
+  const projects = new Set(proven.flatMap((hook) => projectsOf(hook, repository)));
+  const known = [...projects].filter((name) => name !== "" && snapshot.site?.project(name));
+  if (known.length === 0)
+    return ownJson({ runs: [], message: "None of this hook's projects mirrors that repository." });
+  const id = forge.idOf(delivery) ?? toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", body)));
+  const key = await sha256Hex(JSON.stringify([service, id, known]));
+  const runs = await schedule.trigger(known, "push", { ...NO_WORK, sync: true }, key);
+  // The forge shows this answer to whoever manages the repository, so it names no project.
+  return ownJson({ runs: runs.map((run) => ({ id: run.id })) }, { status: 202 });
+}
+
+/** Those that `repositories` gives, or else the one named like the repository; and only if the hook may start them. */
+function projectsOf({ projects, repositories = {} }: HookConfig, repository: string): string[] {
+  const mapped = Object.entries(repositories).filter(([name]) => name.toLowerCase() === repository.toLowerCase());
+  const names = mapped.length > 0 ? mapped.flatMap(([, own]) => own) : repository.split("/").slice(-1);
+  const matchers = projects.map(nameMatcher);
+  return names.filter((name) => matchers.some((matches) => matches(name)));
+}
+
+async function serveReports(entered: Entered): Promise<Response> {
+  const { channel, call, body } = await verifyRunner(entered);
+  let value: unknown;
+  try {
+    value = JSON.parse(body);
+  } catch {
+    throw badRequest("The body is not JSON.");
+  }
+  const ended = await (await currentSchedule(entered)).report(call, checked(reportsSchema, value).reports);
+  if (!ended) throw unsigned("the call is a replay");
+  supersedeBoard();
+  const receipt = JSON.stringify({ ended });
+  return new Response(receipt, {
+    headers: { ...PRIVATE_HEADERS, ...(await replyHeaders(channel, call, 200, receipt)) },
+  });
+}
+
+async function verifyRunner({
+  request,
+  env,
+  snapshot,
+}: Entered): Promise<{ channel: Channel; call: Call; body: string }> {
+  const runner = snapshot.policy?.document.sync?.runner;
+  if (runner === undefined) throw unsigned('the policy has no "sync" section');
+  try {
+    const channel = channelTo(env, runner);
+    const body = new TextDecoder().decode(await readBody(request, CALL_BYTES_MAX));
+    const header = (name: string): string | null => request.headers.get(name);
+    const received = { recipient: "gate", method: request.method, path: REPORTS_PATH, header, body } as const;
+    return { channel, body, call: await verifyCall(channel, received, Date.now()) };
+  } catch (error) {
+    throw error instanceof SignatureError ? unsigned(error.message) : error;
+  }
+}
