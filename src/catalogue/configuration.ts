@@ -70,6 +70,7 @@ export function catalogueOf(configuration: JavaObject): Catalogue {
     hitsPerPage: count("hitsPerPage"),
     cachePages: count("cachePages"),
     ...(typeof messageLimit === "number" && { messageLimit }),
+    takesNoMessages: properties.get("messageLimit") === 0,
   };
 }
 

@@ -1,3 +1,4 @@
+import { hostTools } from "../tools/commands.ts";
 import { type Command, reportFailure } from "./command.ts";
 
 const commands: Record<string, Command> = {
@@ -17,6 +18,7 @@ const commands: Record<string, Command> = {
   pause: { summary: "Stop starting runs", load: async () => (await import("./pause.ts")).pause },
   resume: { summary: "Start runs again", load: async () => (await import("./pause.ts")).resume },
   audit: { summary: "Look up refusals and admin changes", load: () => import("./audit.ts") },
+  ...hostTools,
 };
 
 function usage(): string {
