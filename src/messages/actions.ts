@@ -15,7 +15,8 @@ export async function listMessages({ env }: Authenticated, tag?: string): Promis
 
 /** @throws Refusal when the store is full, with OpenGrok's status for that. */
 export async function postMessage(visit: Authenticated, draft: Draft): Promise<Message> {
-  const limit = Math.min(visit.snapshot.catalogue?.catalogue.messageLimit ?? LIMIT_DEFAULT, LIMIT_MAX);
+  // An origin is given a limit of zero so that it holds no messages itself. That is no limit on the gate.
+  const limit = Math.min(visit.snapshot.catalogue?.catalogue.messageLimit || LIMIT_DEFAULT, LIMIT_MAX);
   const message = await messagesOf(visit.env).add(draft, limit);
   if (!message) {
     const advice = `The message limit of ${limit} is reached. Clear some, or raise OpenGrok's messageLimit.`;

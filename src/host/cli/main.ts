@@ -17,6 +17,7 @@ const commands: Record<string, Command> = {
   status: { summary: "Say how fresh each project is", load: () => import("./status.ts") },
   pause: { summary: "Stop starting runs", load: async () => (await import("./pause.ts")).pause },
   resume: { summary: "Start runs again", load: async () => (await import("./pause.ts")).resume },
+  runner: { summary: "Take jobs from the gate, on the OpenGrok host", load: () => import("../runner/command.ts") },
   audit: { summary: "Look up refusals and admin changes", load: () => import("./audit.ts") },
   ...hostTools,
 };

@@ -43,11 +43,12 @@ export class WebApp {
   async sourceRoot(): Promise<string> {
     const { uri, headers } = this.#connection;
     const known = cached<{ path?: string }>(this.#context, `source root ${uri} ${JSON.stringify(headers)}`, () => ({}));
-    if (known.path) return known.path;
-    const text = (await this.#call("GET", "configuration/sourceRoot")).body.toString().trim();
-    if (!isAbsolute(text)) throw this.#unexpected("configuration/sourceRoot", "an absolute path");
-    known.path = text;
-    return text;
+    known.path ??= await this.#folder("configuration/sourceRoot");
+    return known.path;
+  }
+
+  dataRoot(): Promise<string> {
+    return this.#folder("configuration/dataRoot");
   }
 
   indexedProjects(): Promise<string[]> {
@@ -96,6 +97,12 @@ export class WebApp {
 
   async deleteProjectData(project: string): Promise<void> {
     await this.#call("DELETE", `${projectPath(project)}/data`, [204]);
+  }
+
+  async #folder(path: string): Promise<string> {
+    const text = (await this.#call("GET", path)).body.toString().trim();
+    if (!isAbsolute(text)) throw this.#unexpected(path, "an absolute path");
+    return text;
   }
 
   async #names(path: string): Promise<string[]> {

@@ -61,8 +61,10 @@ export interface Directory {
   search(pool: Pool, search: Search): Promise<Found>;
 }
 
+export type PoolSettings = Pick<Pool, "searchBase" | "searchTimeoutMs">;
+
 /** Runs one search on one server. The only part that knows how the server is reached. */
-export type Transport = (server: Server, pool: Pool, search: Search) => Promise<DirectoryEntry[]>;
+export type Transport = (server: Server, pool: PoolSettings, search: Search) => Promise<DirectoryEntry[]>;
 
 /** How a `Transport` fails. */
 export class TransportError extends Error {

@@ -4,7 +4,7 @@ import { TimeoutError, within } from "../../lib/bounded.ts";
 import { messageOf } from "../../lib/errors.ts";
 import {
   type DirectoryEntry,
-  type Pool,
+  type PoolSettings,
   type Search,
   type Server,
   type Transport,
@@ -47,7 +47,11 @@ function passwordOf({ passwordSecret = "" }: Server, secret: (name: string) => s
   return password;
 }
 
-async function runSearch(client: Client, pool: Pool, { dn, scope, filter, attributes }: Search): Promise<Entry[]> {
+async function runSearch(
+  client: Client,
+  pool: PoolSettings,
+  { dn, scope, filter, attributes }: Search,
+): Promise<Entry[]> {
   try {
     const { searchEntries } = await client.search(dn ?? pool.searchBase, {
       scope,

@@ -1,0 +1,158 @@
+/** Puts the runner together: the server takes jobs, the book holds them, and the reporter tells the gate. */
+import { once } from "node:events";
+import { messageOf } from "../../lib/errors.ts";
+import { relayedSearchSchema } from "../../sync/ldap-relay.ts";
+import { JOBS_PATH, type Job, LDAP_PATH, offerSchema } from "../../sync/protocol.ts";
+import { type Channel, parseSecrets } from "../../sync/signing.ts";
+import { CommandError } from "../cli/command.ts";
+import { createContext } from "../tools/context.ts";
+import type { RunnerConfig } from "./config.ts";
+import { JobBook } from "./job-book.ts";
+import { createRelay } from "./ldap-relay.ts";
+import { Reporter } from "./reporter.ts";
+import { CallRefusal, createRunnerServer } from "./server.ts";
+import { claimFolder, JobFiles, Nonces } from "./state-folder.ts";
+import { loadSteps, writeTokenFiles } from "./steps.ts";
+import { doJob, type Workplace } from "./work.ts";
+
+/** The gate has 64 leases at most. More than this means that it takes no reports. */
+const JOBS_MAX = 1000;
+
+export interface Runner {
+  /** Stops what is under way, leaving it on disk for the next start. */
+  close(): Promise<void>;
+}
+
+type Say = (text: string) => void;
+
+/** Checks all that can be checked without starting. Returns remarks on the steps. @throws CommandError */
+export function checkRunner(config: RunnerConfig, env: NodeJS.ProcessEnv): string[] {
+  try {
+    parseSecrets(env.RUNNER_SECRET);
+    if (!config.gate && !config.ldap) throw new Error('name the gate with "gate" or GROKGATE_URL');
+    if (!config.gate) return ["No gate is named, so this runner only relays LDAP."];
+    if (config.suggestions === true && !env.GROKGATE_TOKEN?.trim()) {
+      throw new Error('set GROKGATE_TOKEN to a token with the suggest scope, or write "suggestions: false"');
+    }
+    return loadSteps(config, createContext({ env })).notices;
+  } catch (error) {
+    throw new CommandError(messageOf(error).replace(/\.?$/, "."));
+  }
+}
+
+/** A repository's hooks and the site's scripts have no use for the runner's own credentials. */
+function workplaceOf(config: RunnerConfig, env: NodeJS.ProcessEnv, channel: Channel): Workplace {
+  const passwords = config.ldap?.servers.flatMap(({ password }) => password ?? []) ?? [];
+  const kept = Object.entries(env).filter(([name]) => name !== "RUNNER_SECRET" && !passwords.includes(name));
+  const secrets = [...channel.secrets, ...passwords.map((name) => env[name] ?? "")];
+  // The service's account often has no home, where owed indexes are otherwise noted.
+  return {
+    config,
+    secrets,
+    env: { GROKGATE_STATE_DIR: config.state, ...Object.fromEntries(kept), GROKGATE_URL: config.gate },
+  };
+}
+
+class Jobs {
+  readonly #book: JobBook;
+  readonly #reporter: Reporter;
+  readonly #workplace: Workplace;
+  readonly #say: Say;
+  readonly #running = new Set<Promise<void>>();
+
+  constructor(workplace: Workplace, channel: Channel, gateUrl: string, say: Say) {
+    const { config, env } = workplace;
+    this.#workplace = workplace;
+    this.#say = say;
+    if (!config.sync) writeTokenFiles(config, env.ORIGIN_TOKEN?.trim() ?? "");
+    const files = new JobFiles(config.state);
+    this.#book = new JobBook(files.readAll(say), {
+      save: (record) => files.save(record),
+      remove: (lease) => files.remove(lease),
+      start: (job) => this.#start(job),
+    });
+    const [id, secret] = [env.CF_ACCESS_CLIENT_ID?.trim(), env.CF_ACCESS_CLIENT_SECRET?.trim()];
+    const headers = id && secret ? { "cf-access-client-id": id, "cf-access-client-secret": secret } : undefined;
+    this.#reporter = new Reporter(this.#book, { channel, url: gateUrl, headers }, say);
+  }
+
+  resume(): void {
+    this.#book.startWaiting();
+    this.#reporter.greet();
+  }
+
+  accept(jobs: Job[]): void {
+    if (this.#book.jobs.length + jobs.length > JOBS_MAX) throw new CallRefusal(503, "it holds too many jobs");
+    this.#book.accept(jobs);
+    this.#reporter.notify();
+  }
+
+  async close(): Promise<void> {
+    this.#book.close();
+    await Promise.all(this.#running);
+    await this.#reporter.close();
+  }
+
+  #start(job: Job): () => void {
+    const stop = new AbortController();
+    const label = `${job.project || "all suggestions"} (run ${job.run})`;
+    this.#say(`${label}: started`);
+    const running = doJob(job, this.#workplace, stop.signal, (stages) => {
+      this.#book.progress(job, stages);
+      this.#reporter.notify();
+    })
+      .then((result) => {
+        const { outcome, cause, suggestError } = result;
+        this.#say(
+          [label, ...(stop.signal.aborted ? ["stopped"] : [outcome, cause, suggestError])].filter(Boolean).join(": "),
+        );
+        this.#book.finish(job, result);
+      })
+      // With the disk full, the result is still in memory to be reported.
+      .catch((error: unknown) => this.#say(`${label}: cannot be noted on disk: ${messageOf(error)}`))
+      .finally(() => {
+        this.#running.delete(running);
+        this.#reporter.notify();
+      });
+    this.#running.add(running);
+    return () => stop.abort(new Error("interrupted"));
+  }
+}
+
+/** @throws CommandError */
+export async function startRunner(config: RunnerConfig, env: NodeJS.ProcessEnv, say: Say): Promise<Runner> {
+  for (const remark of checkRunner(config, env)) say(remark);
+  const channel = { runner: config.url, secrets: parseSecrets(env.RUNNER_SECRET) };
+  const release = claimFolder(config.state);
+  const jobs = config.gate ? new Jobs(workplaceOf(config, env, channel), channel, config.gate, say) : undefined;
+  const relay = config.ldap && createRelay(config.ldap, env);
+  const takeJobs = (body: unknown): object => {
+    if (!jobs) throw new CallRefusal(403, 'it takes no jobs, since its configuration names no "gate"');
+    jobs.accept(offerSchema.parse(body).jobs);
+    return {};
+  };
+  const search = (body: unknown): object => {
+    if (!relay) throw new CallRefusal(403, 'it relays nothing, since its configuration has no "ldap"');
+    return relay(relayedSearchSchema.parse(body));
+  };
+  const routes = new Map([
+    [JOBS_PATH, takeJobs],
+    [LDAP_PATH, search],
+  ]);
+  const server = createRunnerServer({ channel, nonces: new Nonces(config.state), routes });
+  const { host, port } = config.listen;
+  await once(server.listen(port, host), "listening").catch((error: unknown) => {
+    release();
+    throw new CommandError(`cannot listen on ${host}:${port}: ${messageOf(error)}.`);
+  });
+  jobs?.resume();
+  say(`The runner listens on ${host}:${port}, as ${config.url}.`);
+  return {
+    async close() {
+      server.close();
+      await jobs?.close();
+      server.closeAllConnections();
+      release();
+    },
+  };
+}

@@ -1,0 +1,149 @@
+/** Does one job: the steps, then the suggestions. */
+import { messageOf } from "../../lib/errors.ts";
+import { WHOLE_SITE } from "../../sync/plan.ts";
+import { type Job, LOG_LENGTH_MAX, REVISIONS_MAX, type Result, STAGES_MAX, type Stage } from "../../sync/protocol.ts";
+import { WebApp } from "../opengrok/web-app.ts";
+import { describeFailure, runProcess, TIMER_MS_MAX } from "../process/run.ts";
+import { type Pipeline, syncProject } from "../sync/pipeline.ts";
+import { createContext, type ToolContext } from "../tools/context.ts";
+import { digest } from "../tools/names.ts";
+import { ownProgram } from "../tools/own-programs.ts";
+import { shellPattern } from "../tools/patterns.ts";
+import type { RunnerConfig } from "./config.ts";
+import { connectionOf, loadSteps } from "./steps.ts";
+
+export interface Workplace {
+  config: RunnerConfig;
+  /** What the steps get. */
+  env: NodeJS.ProcessEnv;
+  /** Credentials that the steps do not get, and that are removed from their output all the same. */
+  secrets: readonly string[];
+}
+
+/** Never rejects. */
+export function doJob(
+  job: Job,
+  workplace: Workplace,
+  stop: AbortSignal,
+  onStages: (stages: Stage[]) => void,
+): Promise<Result> {
+  return new Attempt(job, workplace, stop, onStages).run();
+}
+
+class Attempt {
+  readonly #job: Job;
+  readonly #config: RunnerConfig;
+  readonly #context: ToolContext;
+  readonly #deadline: AbortSignal;
+  readonly #onStages: (stages: Stage[]) => void;
+  #stages: Stage[] = [];
+  #log = "";
+
+  constructor(job: Job, { config, env, secrets }: Workplace, stop: AbortSignal, onStages: (stages: Stage[]) => void) {
+    this.#job = job;
+    this.#config = config;
+    this.#onStages = onStages;
+    // The gate keeps this deadline too, but a hung step has to end even while the gate is away.
+    this.#deadline = AbortSignal.timeout(Math.min(job.timeoutMs, TIMER_MS_MAX));
+    this.#context = createContext({ env, signal: AbortSignal.any([stop, this.#deadline]) });
+    for (const secret of secrets) this.#context.redactor.learn({ secret });
+  }
+
+  async run(): Promise<Result> {
+    const { sync, suggest } = this.#job.work;
+    const nothing = { outcome: "unchanged", revisions: [] } satisfies Partial<Result>;
+    const failure = (error: unknown): Omit<Result, "log"> => ({
+      outcome: "failed",
+      cause: messageOf(error),
+      revisions: [],
+    });
+    const result: Omit<Result, "log"> = sync ? await this.#sync().catch(failure) : nothing;
+    const hasIndexed = result.outcome === "synced" || result.outcome === "degraded";
+    const isWanted = this.#config.suggestions !== false && (hasIndexed || (suggest && result.outcome !== "failed"));
+    const suggestError = isWanted ? await this.#suggest() : undefined;
+    const clean = (text: string | undefined): string | undefined => text && this.#context.redactor.clean(text);
+    const cause = result.outcome === "failed" && this.#deadline.aborted ? `timed out: ${result.cause}` : result.cause;
+    return { ...result, cause: clean(cause), suggestError: clean(suggestError), log: tailOf(clean(this.#log) ?? "") };
+  }
+
+  async #sync(): Promise<Omit<Result, "log">> {
+    const { project, work } = this.#job;
+    const config = loadSteps(this.#config, this.#context);
+    if (config.ignoreProjects.some((glob) => shellPattern(glob).test(project)))
+      return { outcome: "ignored", revisions: [] };
+    const pipeline: Pipeline = {
+      config,
+      connection: connectionOf(this.#config, this.#context),
+      force: work.force,
+      revisions: true,
+      onStepStart: ({ name, cleanup }) => this.#begin(cleanup ? `cleanup: ${name}` : name),
+      onStepEnd: ({ outcome, durationMs }) => this.#end(outcome, durationMs),
+    };
+    const { status, cause, log, warnings, ...result } = await syncProject(project, pipeline, this.#context);
+    this.#log =
+      log +
+      warnings
+        .filter((warning) => !log.includes(warning))
+        .map((warning) => `${warning}\n`)
+        .join("");
+    const revisions = result.revisions.map(({ path, after, upstream }) => ({ path, local: after, upstream }));
+    const known = revisions.flatMap((revision) => (revision.local === undefined ? [] : JSON.stringify(revision)));
+    // Beside the project's own repository, those that differ from their upstream are the ones worth showing.
+    const differs = ({ local, upstream = local }: (typeof revisions)[number]): number => Number(local !== upstream);
+    const shown = [...revisions.slice(0, 1), ...revisions.slice(1).sort((a, b) => differs(b) - differs(a))];
+    const fingerprint = known.length > 0 ? digest(...known.sort()) : undefined;
+    return { outcome: status, cause, revisions: shown.slice(0, REVISIONS_MAX), fingerprint };
+  }
+
+  /** In a process of its own, since a large build would hold up heartbeats. Returns why it failed, if it did. */
+  async #suggest(): Promise<string | undefined> {
+    const startedAtMs = performance.now();
+    this.#begin("suggestions");
+    try {
+      const output = await this.#publish();
+      // A long pass over the site can replace what a project's own run has published meanwhile with an older build.
+      if (this.#job.project === WHOLE_SITE && /: published$/m.test(output)) await this.#publish();
+      this.#end("ok", performance.now() - startedAtMs);
+      return undefined;
+    } catch (error) {
+      this.#end("failed", performance.now() - startedAtMs);
+      return messageOf(error);
+    }
+  }
+
+  async #publish(): Promise<string> {
+    const { cwd, env, signal } = this.#context;
+    const { project } = this.#job;
+    const args = [...(await this.#publishCommand()), ...(project === WHOLE_SITE ? [] : ["--", project])];
+    const result = await runProcess({ args, cwd, env, signal });
+    this.#log += result.output;
+    if (result.exitCode === 0) return result.output;
+    throw new Error(/^.*: failed: .*$/m.exec(result.output)?.[0] ?? describeFailure("publishing suggestions", result));
+  }
+
+  async #publishCommand(): Promise<string[]> {
+    const { suggestions, opengrok } = this.#config;
+    if (typeof suggestions === "object") return suggestions.command;
+    const connection = connectionOf(this.#config, this.#context);
+    const dataRoot = opengrok.dataRoot ?? (await new WebApp(connection, this.#context).dataRoot());
+    const flags = ["--data-root", dataRoot, "--lib", opengrok.lib, ...(opengrok.java ? ["--java", opengrok.java] : [])];
+    return [process.execPath, ownProgram("grokgate"), "suggest", "publish", ...flags];
+  }
+
+  #begin(name: string): void {
+    this.#stages = [...this.#stages.slice(1 - STAGES_MAX), { name, state: "running" }];
+    this.#onStages(this.#stages);
+  }
+
+  #end(state: Stage["state"], durationMs: number): void {
+    const ended = { state, durationMs: Math.round(durationMs) };
+    this.#stages = this.#stages.map((stage) => (stage.state === "running" ? { ...stage, ...ended } : stage));
+    this.#onStages(this.#stages);
+  }
+}
+
+/** The text has been cleaned already, so cutting it cannot leave half a credential unrecognised. */
+function tailOf(log: string): string {
+  const mark = "[earlier output dropped]\n";
+  return log.length <= LOG_LENGTH_MAX ? log : mark + log.slice(mark.length - LOG_LENGTH_MAX).replace(/^.{0,200}\n/, "");
+}
