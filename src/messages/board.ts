@@ -50,6 +50,10 @@ export function boardFor(reader: Reader): Board | Promise<Board> {
   return current;
 }
 
+export function isEmpty({ messages, sync }: Board): boolean {
+  return messages.byTag.size === 0 && !sync?.byProject.size;
+}
+
 /** Called after a change, so that this isolate's next page shows it. */
 export function supersedeBoard(): void {
   supersededAtMs = Date.now() + 1;

@@ -3,7 +3,7 @@ import type { Site } from "../catalogue/site.ts";
 import type { Access, View } from "../gate/access.ts";
 import type { Entity } from "../policy/stack.ts";
 import type { Condition } from "../sync/freshness.ts";
-import type { Board } from "./board.ts";
+import { type Board, isEmpty } from "./board.ts";
 import { type Note, renderBadge, renderBanner, renderOptionAttributes, type Section } from "./markup.ts";
 import { bannerDate, highestLevel, MAIN_TAG, UNGROUPED_TAG } from "./message.ts";
 
@@ -38,8 +38,6 @@ function tagsOfProject({ groups }: Site, project: string): string[] {
   return [project, ...tags];
 }
 
-const isEmpty = ({ messages, sync }: Board): boolean => messages.byTag.size === 0 && !sync?.byProject.size;
-
 /** For a page that lists projects. Nothing when there is nothing to show to anyone. */
 export function noticesIn(board: Board, view: View): Notices | undefined {
   if (isEmpty(board)) return undefined;
@@ -47,12 +45,9 @@ export function noticesIn(board: Board, view: View): Notices | undefined {
 }
 
 /** The badge for the heading of a page at `path`, which the reader may open. It is empty when there is none. */
-export function mastheadBadge(board: Board, access: Access, path: readonly string[]): string | Promise<string> {
-  const project = isEmpty(board) ? undefined : access.site.projectsAround(path).at(-1)?.name;
-  return project === undefined ? "" : judgedBadge(board, access, project);
-}
-
-async function judgedBadge(board: Board, access: Access, project: string): Promise<string> {
+export async function mastheadBadge(board: Board, access: Access, path: readonly string[]): Promise<string> {
+  const project = access.site.projectsAround(path).at(-1)?.name;
+  if (project === undefined) return "";
   const shown = new Set([MAIN_TAG]);
   for (const tag of tagsOfProject(access.site, project).filter((own) => board.messages.byTag.has(own))) {
     const verdicts = await Promise.all(targetsOf(access.site, tag).map((target) => access.surelyAllows(target)));

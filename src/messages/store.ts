@@ -59,7 +59,7 @@ export class MessageStore {
 
   /** Deletes what has expired, and returns when to do so again. */
   sweep(nowMs: number): number | null {
-    this.#sql.exec("DELETE FROM messages WHERE expiresAtMs <= ?", nowMs);
+    if (this.#sql.exec("DELETE FROM messages WHERE expiresAtMs <= ?", nowMs).rowsWritten > 0) this.#touch();
     return this.#sql.exec<{ atMs: number | null }>("SELECT min(expiresAtMs) AS atMs FROM messages").one().atMs;
   }
 

@@ -1,10 +1,12 @@
 /** Routes about one file or folder. */
 import { within } from "../../lib/bounded.ts";
 import { escapeMarkup } from "../../lib/markup.ts";
+import { boardFor, isEmpty } from "../../messages/board.ts";
+import { mastheadBadge } from "../../messages/notices.ts";
 import { cookiesForUser } from "../cookies.ts";
 import { originError, readAnswer, rethrowAsOutage } from "../origin.ts";
 import { ownRedirect } from "../own-page.ts";
-import { withoutNotices } from "../pages/notices.ts";
+import { withBadge, withoutNotices } from "../pages/notices.ts";
 import { badRequest, Refusal } from "../refusal.ts";
 import { forward, pickHeaders, relay, relayOther, routeParameters, SANDBOX } from "../relay.ts";
 import { type Parameters, parsePathParameter } from "../target.ts";
@@ -87,8 +89,14 @@ async function requireWhole({ access }: Visit, path: string[]): Promise<void> {
 }
 
 async function relayPage(visit: Visit, parameters: Parameters): Promise<Response> {
+  const known = boardFor(visit);
   const response = await forward(visit, parameters);
   if (response.status !== 200) return relayOther(visit, response);
+  // Nearly every request finds the board at hand and empty, and then waits for nothing.
+  const board = known instanceof Promise ? await known : known;
+  const hasBadge = !isEmpty(board) && visit.route.class !== "history";
+  const badge = hasBadge && (await mastheadBadge(board, visit.access, pathOf(visit)));
+  if (badge && response.body) return relay(visit, response, withBadge(response.body, badge));
   if (!response.body || visit.access.site.catalogue.takesNoMessages) return relay(visit, response, response.body);
   const body = await within(visit.settings.originTimeoutMs, withoutNotices(response.body)).catch(rethrowAsOutage);
   return relay(visit, response, body);

@@ -1,5 +1,7 @@
 /** Routes that name several projects at once. */
 import { escapeMarkup } from "../../lib/markup.ts";
+import { boardFor } from "../../messages/board.ts";
+import { noticesIn } from "../../messages/notices.ts";
 import { indexedNames } from "../access.ts";
 import { readAnswer } from "../origin.ts";
 import { ownJson, PRIVATE_HEADERS } from "../own-page.ts";
@@ -13,7 +15,7 @@ import { publicBase, type Visit } from "../visit.ts";
 export async function serveListing(visit: Visit): Promise<Response> {
   const view = await visit.access.view();
   const { names, cookie, remembered } = await selectProjects(visit, view);
-  const response = await forward(visit, routeParameters(visit));
+  const [response, board] = await Promise.all([forward(visit, routeParameters(visit)), boardFor(visit)]);
   if (response.status !== 200) return relayOther(visit, response);
   const isHome = visit.route.path === "/" || visit.route.path === "/index.jsp";
   const page = filterPage(await readAnswer(visit.settings, response), {
@@ -21,6 +23,7 @@ export async function serveListing(visit: Visit): Promise<Response> {
     contextPath: visit.settings.contextPath,
     selected: names,
     favourites: isHome ? remembered : undefined,
+    notices: noticesIn(board, view),
   });
   return relay(visit, response, page, isHome ? cookie : []);
 }
@@ -28,13 +31,19 @@ export async function serveListing(visit: Visit): Promise<Response> {
 /** A folder that holds projects: the source root, or a project with another inside it. */
 export async function serveFilteredFolder(visit: Visit, folder: string[]): Promise<Response> {
   const view = await visit.access.view();
-  const response = await forward(visit, []);
+  const [response, board] = await Promise.all([forward(visit, []), boardFor(visit)]);
   if (response.status !== 200) return relayOther(visit, response);
   const html = await readAnswer(visit.settings, response);
   return relay(
     visit,
     response,
-    filterPage(html, { view, contextPath: visit.settings.contextPath, selected: [], folder }),
+    filterPage(html, {
+      view,
+      contextPath: visit.settings.contextPath,
+      selected: [],
+      folder,
+      notices: noticesIn(board, view),
+    }),
   );
 }
 

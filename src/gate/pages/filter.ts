@@ -4,9 +4,11 @@
  */
 import { segmentsOf } from "../../catalogue/site.ts";
 import { escapeMarkup } from "../../lib/markup.ts";
+import { MAIN_TAG } from "../../messages/message.ts";
+import type { Notices } from "../../messages/notices.ts";
 import { indexedNames, opensPath, type View } from "../access.ts";
 import { untrustedAnswer } from "../refusal.ts";
-import { encodeQuery, type Parameters, tryDecode } from "../target.ts";
+import { encodePath, encodeQuery, type Parameters, tryDecode } from "../target.ts";
 import { closest, Editor, type Element, hasClass, isInside } from "./editor.ts";
 import { HomeTable } from "./home-table.ts";
 import { renderPicker } from "./picker.ts";
@@ -22,6 +24,8 @@ export interface PageContext {
   folder?: readonly string[];
   /** Set for search results: what selects the same projects again, in paging and sorting links. */
   selection?: Parameters;
+  /** Absent when there are no messages and every project is fresh. */
+  notices?: Notices | undefined;
 }
 
 const PROJECT_ROUTES = /^\/(?:xref|history|raw|download|diff|more|rss)(\/[^?#]+)/;
@@ -39,11 +43,13 @@ class PageFilter {
   readonly #rowLinks = new Map<Element, Element>();
   readonly #keptEntries: string[] = [];
   #firstPanel: Element | undefined;
+  /** The first link in each folder's row of search results, as a path under the source root. */
+  readonly #folderPaths = new Map<Element, string>();
 
   constructor(html: string, context: PageContext) {
     this.#editor = new Editor(html);
     this.#context = context;
-    this.#homeTable = new HomeTable(context.view, context.contextPath, context.favourites ?? []);
+    this.#homeTable = new HomeTable(context.view, context.contextPath, context.favourites ?? [], context.notices);
     this.#listed = new Set(indexedNames(context.view));
   }
 
@@ -52,7 +58,11 @@ class PageFilter {
       if (isNotice(element)) this.#editor.remove(element);
       else if (element.name === "a") this.#onLink(element);
       else if (element.name === "tr") this.#onRow(element);
-      else this.#onPicker(element) || this.#onHomeTable(element) || this.#onListing(element);
+      else
+        this.#onNoticePlace(element) ||
+          this.#onPicker(element) ||
+          this.#onHomeTable(element) ||
+          this.#onListing(element);
     });
   }
 
@@ -67,6 +77,7 @@ class PageFilter {
     const path = href.startsWith(contextPath) ? PROJECT_ROUTES.exec(href.slice(contextPath.length))?.[1] : undefined;
     const isClosed = path !== undefined && !opensPath(view, decodePath(path));
     if (place && row) {
+      if (path !== undefined && hasClass(row, "dir") && !this.#folderPaths.has(row)) this.#folderPaths.set(row, path);
       if (!hasClass(place, "search-result")) this.#rowLinks.set(row, this.#rowLinks.get(row) ?? link);
       else if (isClosed && hasClass(row, "dir")) throw untrustedAnswer(`a search found ${path}`);
       // What is left of the link around one of the origin's badges.
@@ -102,13 +113,31 @@ class PageFilter {
     return folder.length > 0 || view.site.projectsAround(segments).some((project) => this.#listed.has(project.name));
   }
 
+  #onNoticePlace({ name, attributes, parent, innerStart, innerEnd }: Element): boolean {
+    const { notices, favourites, selection, selected, folder, view, contextPath } = this.#context;
+    if (!notices) return false;
+    const append = (markup: string): void => this.#editor.replace(innerEnd, innerEnd, markup);
+    const path = name === "td" && parent ? this.#folderPaths.get(parent) : undefined;
+    if (path !== undefined || (attributes.id === "Masthead" && folder)) {
+      const project = view.site.projectsAround(path === undefined ? (folder ?? []) : decodePath(path)).at(-1);
+      const badge = project && notices.projectBadge(project.name, [MAIN_TAG]);
+      if (!badge) return false;
+      const href = escapeMarkup(`${contextPath}/xref${encodePath(segmentsOf(project.path), true)}`);
+      append(path === undefined ? ` ${badge}` : ` <a href="${href}">${badge}</a>`);
+    } else if (attributes.id === "results" && (favourites || selection)) {
+      const banner = favourites ? notices.homeBanner() : notices.searchBanner(selected);
+      if (banner) this.#editor.replace(innerStart, innerEnd, banner + this.#editor.read(innerStart, innerEnd));
+    } else return false;
+    return true;
+  }
+
   #onPicker(element: Element): boolean {
     const { name, attributes, parent, start, end } = element;
     if (name === "select" && (attributes.id === "project" || attributes.name === "project")) {
       this.#editor.replace(
         start,
         end,
-        this.#listed.size > 0 ? renderPicker(this.#context.view, this.#context.selected) : "",
+        this.#listed.size > 0 ? renderPicker(this.#context.view, this.#context.selected, this.#context.notices) : "",
       );
     } else if (attributes.id === "ptbl" && this.#listed.size === 0) this.#editor.remove(element);
     else if (name === "tbody" && parent?.parent?.attributes.id === "qtbl") this.#editor.evenGap(element);

@@ -5,6 +5,8 @@
 import type { Project } from "../../catalogue/catalogue.ts";
 import { segmentsOf } from "../../catalogue/site.ts";
 import { escapeMarkup } from "../../lib/markup.ts";
+import { UNGROUPED_TAG } from "../../messages/message.ts";
+import type { Notices } from "../../messages/notices.ts";
 import { opensPath, type View } from "../access.ts";
 import { encodePath, tryDecode } from "../target.ts";
 import { type Element, hasClass } from "./editor.ts";
@@ -18,11 +20,13 @@ export class HomeTable {
   readonly #view: View;
   readonly #xref: string;
   readonly #favourites: ReadonlySet<string>;
+  readonly #notices: Notices | undefined;
   readonly #rows = new Map<string, Rows>();
   /** Of the project whose rows are going by; absent while they are being dropped. */
   #current: Rows | undefined;
 
-  constructor(view: View, contextPath: string, favourites: readonly string[]) {
+  constructor(view: View, contextPath: string, favourites: readonly string[], notices?: Notices) {
+    this.#notices = notices;
     this.#view = view;
     this.#xref = `${contextPath}/xref`;
     this.#favourites = new Set(favourites);
@@ -58,7 +62,8 @@ export class HomeTable {
     const rest =
       groups.size === 0
         ? `<div class="panel"><div class="panel-body">${table}</div></div>`
-        : TOGGLES + this.#panel("Other", counts, ungrouped, this.#hasFavourite(ungrouped), table);
+        : TOGGLES +
+          this.#panel(this.#heading("Other", UNGROUPED_TAG), counts, ungrouped, this.#hasFavourite(ungrouped), table);
     return `${tree}\n<div class="panel-group projects">${rest}</div>`;
   }
 
@@ -77,15 +82,20 @@ export class HomeTable {
     const isFavourite = this.#hasFavourite(members) || subgroups.some((subgroup) => subgroup.isFavourite);
     const counts = `<span title="Number of groups directly in this group">${subgroups.length}</span> + <span title="Number of projects directly in this group">${members.length}</span>`;
     const body = this.#table(members, "grouped") + subgroups.map(({ html }) => html).join("");
-    return { html: this.#panel(name, counts, members, isFavourite, body), isFavourite };
+    return { html: this.#panel(this.#heading(name, name), counts, members, isFavourite, body), isFavourite };
   }
 
-  #panel(name: string, counts: string, members: readonly Project[], isFavourite: boolean, body: string): string {
+  #heading(name: string, tag: string): string {
+    const badge = this.#notices?.groupBadge(tag);
+    return `<span class="name">${escapeMarkup(name)}</span>${badge ? ` ${badge}` : ""}`;
+  }
+
+  #panel(heading: string, counts: string, members: readonly Project[], isFavourite: boolean, body: string): string {
     const isSmall = members.length > 0 && members.length <= this.#view.site.catalogue.groupsCollapseThreshold;
     const visible = isFavourite || isSmall ? ' data-accordion-visible="true"' : "";
     return `
 <div class="panel"><div class="panel-heading-accordion"><h4 class="clearfix">
-<span class="pull-left"><span class="name">${escapeMarkup(name)}</span>
+<span class="pull-left">${heading}
 <small>[<a href="#" class="projects_select_all">select all</a>] (${counts})</small></span>
 <span class="pull-right"><span class="fold ${isFavourite ? "fold-up" : "fold-down"}"></span></span></h4></div>
 <div class="panel-body-accordion${isFavourite ? " favourite" : ""}"${visible}>${body}</div></div>`;
@@ -93,13 +103,23 @@ export class HomeTable {
 
   #table(projects: readonly Project[], kind: string): string {
     if (projects.length === 0) return "";
-    const all = projects.map((project) => this.#rows.get(project.name) ?? this.#plainRows(project));
+    const all = projects.map((project) =>
+      this.#withBadge(project, this.#rows.get(project.name) ?? this.#plainRows(project)),
+    );
     const section = (head: string, hasRepository: boolean): string => {
       const rows = all.filter((own) => own.hasRepository === hasRepository).flatMap(({ html }) => html);
       return rows.length > 0 ? `<thead><tr>${head}</tr></thead><tbody>\n${rows.join("\n")}\n</tbody>` : "";
     };
     const sections = section(REPOSITORY_HEAD, true) + section('<td colspan="3"><b>Project</b></td>', false);
     return `<table aria-label="Table of ${kind} projects and repositories">${sections}</table>`;
+  }
+
+  /** The badge goes at the end of the project's first cell. */
+  #withBadge({ name }: Project, rows: Rows): Rows {
+    const badge = this.#notices?.projectBadge(name);
+    if (!badge) return rows;
+    const [first = "", ...rest] = rows.html;
+    return { ...rows, html: [first.replace("</td>", () => ` ${badge}</td>`), ...rest] };
   }
 
   #plainRows({ name, path }: Project): Rows {

@@ -12,7 +12,17 @@ export async function withoutNotices(body: ReadableStream): Promise<BodyInit | n
   if (isWhole && !holdsNotice(head)) return head;
   reader.releaseLock();
   const page = new Response(isWhole ? head : prepend(head, body));
-  return new HTMLRewriter().on("span[data-messages]", { element: (badge) => void badge.remove() }).transform(page).body;
+  return remover().transform(page).body;
+}
+
+/** Also puts the gate's own badge at the end of the page's heading. */
+export function withBadge(body: ReadableStream, badge: string): BodyInit | null {
+  const element = (heading: Element): void => void heading.append(badge, { html: true });
+  return remover().on("div#Masthead", { element }).transform(new Response(body)).body;
+}
+
+function remover(): HTMLRewriter {
+  return new HTMLRewriter().on("span[data-messages]", { element: (badge) => void badge.remove() });
 }
 
 /** Decoding the bytes to search them would cost a tenth of the whole request. */

@@ -1,18 +1,19 @@
 import type { Project } from "../../catalogue/catalogue.ts";
 import { escapeMarkup } from "../../lib/markup.ts";
+import type { Notices } from "../../messages/notices.ts";
 import type { View } from "../access.ts";
 
 const SIZE_MAX = 15;
 
 /** The project picker, written afresh from what the user can see, in the form that OpenGrok's scripts expect. */
-export function renderPicker({ groups, ungrouped }: View, selected: readonly string[]): string {
+export function renderPicker({ groups, ungrouped }: View, selected: readonly string[], notices?: Notices): string {
   const unmarked = new Set(selected);
   const options = (projects: readonly Project[]): string =>
     projects
       .map(({ name }) => {
         // A project appears under each of its groups, and is selected under the first.
         const mark = unmarked.delete(name) ? ' selected="selected"' : "";
-        return `<option value="${escapeMarkup(name)}"${mark}>${escapeMarkup(name)}</option>`;
+        return `<option value="${escapeMarkup(name)}"${mark}${notices?.optionAttributes(name) ?? ""}>${escapeMarkup(name)}</option>`;
       })
       .join("");
   const sections = [...groups.keys()].sort().map((name) => ({ label: name, projects: groups.get(name) ?? [] }));

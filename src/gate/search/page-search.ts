@@ -1,4 +1,6 @@
 /** `/search` and `/s`: the origin is told exactly which projects to search, and is checked to have done so. */
+import { boardFor } from "../../messages/board.ts";
+import { noticesIn } from "../../messages/notices.ts";
 import { projectsSetBy } from "../cookies.ts";
 import { readAnswer } from "../origin.ts";
 import { filterPage } from "../pages/filter.ts";
@@ -41,10 +43,16 @@ export async function serveSearch(visit: Visit): Promise<Response> {
     if (!view.site.catalogue.projectsEnabled) await visit.access.requirePath([]);
     throw new Refusal(400, "no-project", "You must select a project! Go to the home page and choose at least one.");
   }
-  const { response, html } = await search(visit, selection.names);
+  const [{ response, html }, board] = await Promise.all([search(visit, selection.names), boardFor(visit)]);
   if (html === undefined) return relayOther(visit, response, selection.cookie);
   const { contextPath } = visit.settings;
-  const page = filterPage(html, { view, contextPath, selected: selection.names, selection: selection.parameters });
+  const page = filterPage(html, {
+    view,
+    contextPath,
+    selected: selection.names,
+    selection: selection.parameters,
+    notices: noticesIn(board, view),
+  });
   // OpenGrok answers 500 for a query that it cannot parse, which is the user's mistake and no outage.
   const status = response.status === 200 ? 200 : 400;
   return relay(visit, new Response(null, { status, headers: response.headers }), page, selection.cookie);
