@@ -1,10 +1,20 @@
 /** The stand-in's `/api/v1`. */
 import { randomUUID } from "node:crypto";
 import { posix } from "node:path";
+import { readCheckout } from "../checkouts.ts";
 import { json, type Reply, text } from "../serve.ts";
 import type { Page } from "./markup.ts";
 import { notFound, REVISIONS } from "./pages.ts";
-import { configurationXml, filesOf, isIndexed, listedProjects, search } from "./world.ts";
+import {
+  configurationXml,
+  filesOf,
+  isIndexed,
+  listedProjects,
+  pathOf,
+  search,
+  type World,
+  type WorldProject,
+} from "./world.ts";
 
 export interface ApiCall {
   method: string;
@@ -60,6 +70,11 @@ function serveSearch({ world, query }: Page): Reply {
   });
 }
 
+function index({ sourceRoot }: World, project: WorldProject): void {
+  project.indexed = true;
+  if (sourceRoot) project.files = readCheckout(sourceRoot + pathOf(project));
+}
+
 /** The routes that need the token. An asynchronous call takes effect when it is polled for the second time. */
 export function adminApi(token: string): (page: Page, call: ApiCall, base: string) => Reply {
   const tasks = new Map<string, { polls: number; status: number; change(): unknown }>();
@@ -83,10 +98,18 @@ export function adminApi(token: string): (page: Page, call: ApiCall, base: strin
         return json(world.projects.map((own) => own.name));
       case "GET /projects/indexed":
         return json(world.projects.filter(isIndexed).map((own) => own.name));
+      case "GET /configuration/sourceRoot":
+        return text(world.sourceRoot ?? "/opengrok/src");
+      case `GET /projects/${name}/property/indexed`:
+        return project ? json(isIndexed(project)) : notFound(page);
+      case `GET /projects/${name}/repositories`:
+        return json(project?.repositories?.map((folder) => posix.join(pathOf(project), folder)) ?? []);
+      case "GET /repositories/property/type":
+        return text("git");
       case "POST /projects":
         return later(201, () => world.projects.push({ name: body, indexed: false }));
       case `PUT /projects/${name}/indexed`:
-        return project ? later(200, () => Object.assign(project, { indexed: true })) : notFound(page);
+        return project ? later(200, () => index(world, project)) : notFound(page);
       case `DELETE /projects/${name}`:
         return project ? later(204, () => world.projects.splice(world.projects.indexOf(project), 1)) : notFound(page);
       case `GET /status/${name}`:

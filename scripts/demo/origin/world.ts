@@ -16,6 +16,8 @@ export interface World {
   groups?: { name: string; pattern: string; parent?: string }[];
   defaultProjects?: string[];
   projectsEnabled?: boolean;
+  /** With a folder of checkouts here, marking a project as indexed reads its files again. */
+  sourceRoot?: string;
   messageLimit?: number;
   messages?: { tags: string[]; text: string }[];
 }

@@ -1,0 +1,164 @@
+// Inside workerd, where a test can move the clock, drop an alarm and count the calls that the Worker makes.
+import { createExecutionContext, runInDurableObject, waitOnExecutionContext } from "cloudflare:test";
+import { env as bindings } from "cloudflare:workers";
+import { exportJWK, generateKeyPair, SignJWT } from "jose";
+import { afterAll, expect, it, vi } from "vitest";
+import { configurationXml } from "../../../scripts/demo/origin/world.ts";
+import { scheduleOf } from "../../../src/env.ts";
+import { createGate } from "../../../src/gate/app.ts";
+import { Keeper } from "../../../src/sync/keeper.ts";
+
+const [ORIGIN, SSO, ADMIN_TOKEN] = ["https://origin.invalid/source", "https://sso.invalid", "a".repeat(32)];
+const names = ["pub", "secret", ...Array.from({ length: 4998 }, (_, at) => `project-${at}`)];
+const { publicKey, privateKey } = await generateKeyPair("ES256");
+const jwks = { keys: [{ ...(await exportJWK(publicKey)), alg: "ES256" }] };
+const configuration = configurationXml({ projects: names.map((name) => ({ name })) }, "token");
+vi.stubGlobal("fetch", async (url) => {
+  if (String(url).startsWith(SSO)) return Response.json(jwks);
+  return new Response(String(url).endsWith("/configuration") ? configuration : '<div id="Masthead"></div>');
+});
+vi.useFakeTimers({ toFake: ["Date"] });
+afterAll(() => vi.useRealTimers());
+const pass = (ms) => vi.setSystemTime(Date.now() + ms);
+
+// The objects read these from the same bindings.
+Object.assign(bindings, { ORIGIN_URL: ORIGIN, ADMIN_TOKEN });
+let calls = [];
+const counting = (name, target) =>
+  new Proxy(target, {
+    get: (own, method) => {
+      if (method === "then" || typeof own[method] !== "function") return own[method];
+      return (...args) => {
+        const isStub = name !== "STORE" && ["get", "getByName"].includes(method);
+        if (!isStub && method !== "idFromName") calls.push(name);
+        return isStub ? counting(name, own[method](...args)) : own[method](...args);
+      };
+    },
+  });
+const env = Object.fromEntries(
+  Object.entries(bindings).map(([name, value]) => [name, value?.get ? counting(name, value) : value]),
+);
+const gate = createGate();
+
+async function inWorker(work) {
+  const context = createExecutionContext();
+  const result = await work(context);
+  await waitOnExecutionContext(context);
+  return result;
+}
+async function ask(bearer, path, body = undefined) {
+  const init = {
+    headers: { authorization: `Bearer ${bearer}`, "content-type": "application/json" },
+    ...(body && { method: "POST", body: JSON.stringify(body) }),
+  };
+  const response = await inWorker((context) =>
+    gate.fetch(new Request(`https://gate.invalid/source${path}`, init), env, context),
+  );
+  const text = await response.text();
+  expect(response.ok, text).toBe(true);
+  return text;
+}
+const fireCron = () => inWorker((context) => gate.scheduled({ scheduledTime: Date.now() }, env, context));
+const signIn = (email) =>
+  new SignJWT({ email, sub: email, iss: SSO, aud: "gate" })
+    .setProtectedHeader({ alg: "ES256" })
+    .setExpirationTime("1d")
+    .sign(privateKey);
+const [u1, u2] = [await signIn("u1@example.com"), await signIn("u2@example.com")];
+
+await ask(ADMIN_TOKEN, "/_grokgate/v1/policy", {
+  name: "grokgate.yml",
+  files: { "secret.txt": "u1@example.com" },
+  text: JSON.stringify({
+    version: 1,
+    pluginStack: [
+      {
+        plugin: "UserPlugin",
+        flag: "REQUISITE",
+        setup: { decoder: "JwtDecoder", issuer: SSO, jwksUrl: `${SSO}/keys`, audience: "gate" },
+      },
+      { plugin: "UserWhiteListPlugin", flag: "REQUIRED", forProjects: "secret", setup: { file: "secret.txt" } },
+    ],
+    sync: { runner: "https://runner.invalid", projects: { "project-1.*": { schedule: "0 * * * *" } } },
+  }),
+});
+
+it("a tick over 5,000 projects makes a handful of calls, and offers only what may run", async () => {
+  calls = [];
+  await fireCron();
+  expect(calls.filter((name) => name === "SCHEDULE")).toHaveLength(2);
+  expect(calls.length).toBeLessThan(10);
+  const { projects, runner } = JSON.parse(await ask(ADMIN_TOKEN, "/_grokgate/v1/sync/status"));
+  expect(projects.filter(({ run }) => run?.state === "queued")).toHaveLength(5000);
+  expect(runner.error).toBe("RUNNER_SECRET is not set");
+  const leases = await runInDurableObject(scheduleOf(bindings), (_, { storage }) =>
+    storage.sql.exec(`SELECT 1 FROM projects WHERE json LIKE '%"lease":%'`).toArray(),
+  );
+  expect(leases).toHaveLength(4);
+});
+
+it("pages make no Durable Object call per request", async () => {
+  await ask(ADMIN_TOKEN, "/api/v1/messages", { text: "at hand", tags: ["pub"], duration: "PT30S" });
+  pass(1);
+  await ask(u2, "/xref/pub/a.c");
+  calls = [];
+  for (let i = 0; i < 50; i++) expect(await ask(u2, "/xref/pub/a.c")).toContain("at hand");
+  expect(calls).toEqual([]);
+  pass(6000);
+  for (let i = 0; i < 50; i++) await ask(u2, "/xref/pub/a.c");
+  expect(calls.sort()).toEqual(["CONTROL", "MESSAGES", "SCHEDULE"]);
+});
+
+it("of messages for main and a closed project, one reader gets one, another both, and nobody any after 61 s", async () => {
+  pass(30_000);
+  for (const tag of ["main", "secret"])
+    await ask(ADMIN_TOKEN, "/api/v1/messages", { text: `for ${tag}`, tags: [tag], duration: "PT1M" });
+  const seenBy = async (who) => JSON.parse(await ask(who, "/_grokgate/v1/messages")).messages.map(({ text }) => text);
+  pass(59_000);
+  expect([await seenBy(u2), await seenBy(u1)]).toEqual([["for main"], ["for main", "for secret"]]);
+  expect(await ask(u1, "/xref/secret/a.c")).toMatch(/for main.*for secret/);
+  pass(2000);
+  expect([await seenBy(u2), await seenBy(u1), await ask(ADMIN_TOKEN, "/api/v1/messages")]).toEqual([[], [], "[]"]);
+  expect(await ask(u1, "/xref/secret/a.c")).not.toContain("data-messages");
+});
+
+it("with the alarm dropped, a tick ends a lease that is past its deadline, and a second tick changes nothing", async () => {
+  const schedule = bindings.SCHEDULE.getByName("without-alarms");
+  const sync = { runner: "https://runner.invalid", timeout: "2m" };
+  await schedule.adopt({ changes: 1, sync, projects: ["pub"], suggestSchedule: null });
+  await schedule.tick(Date.now());
+  const [job] = await runInDurableObject(schedule, (_, context) => [
+    new Keeper(context).read().state.projects.get("pub").current.lease,
+  ]);
+  await schedule.report({ nonce: "one", atMs: Date.now() }, [{ lease: job.number, project: "pub", stages: [] }]);
+  await runInDurableObject(schedule, (_, { storage }) => storage.deleteAlarm());
+  pass(121_000);
+  expect((await schedule.runs("pub"))[0].state).toBe("running");
+  await schedule.tick(Date.now());
+  const once = [await schedule.status(), await schedule.runs("pub")];
+  expect(once[1]).toMatchObject([{ state: "retrying", error: expect.stringContaining("deadline") }]);
+  await schedule.tick(Date.now());
+  expect([await schedule.status(), await schedule.runs("pub")]).toEqual(once);
+});
+
+it("history is bounded, with its logs, and an older plan does not replace a newer one", async () => {
+  await runInDurableObject(bindings.SCHEDULE.getByName("history"), async (_, context) => {
+    const keeper = new Keeper(context, async () => {});
+    const sync = { runner: "https://runner.invalid", history: 3, burstDelay: "0s" };
+    keeper.adopt({ changes: 5, sync, projects: ["pub"], suggestSchedule: null });
+    keeper.adopt({ changes: 4, sync, projects: [], suggestSchedule: null });
+    for (let i = 0; i < 10; i++) {
+      const [job] = keeper.apply({ kind: "trigger", projects: ["pub"], cause: "manual", work: { sync: true } }).offers;
+      keeper.apply({
+        kind: "reports",
+        reports: [{ ...job, stages: [], result: { outcome: "synced", revisions: [], log: `log ${i}` } }],
+      });
+    }
+    expect(keeper.store.endedRuns("pub").map(({ id }) => keeper.store.details(id).log)).toEqual([
+      "log 9",
+      "log 8",
+      "log 7",
+    ]);
+    expect(context.storage.sql.exec("SELECT 1 FROM details").toArray()).toHaveLength(3);
+  });
+});
