@@ -3,6 +3,9 @@ import type { AuditLog } from "../durable-objects/audit-log.ts";
 import type { Control } from "../durable-objects/control.ts";
 import type { DirectoryCache } from "../durable-objects/directory-cache.ts";
 import type { Schedule } from "../durable-objects/schedule.ts";
+import type { SuggestCollector } from "../durable-objects/suggest-collector.ts";
+import type { SuggestPopularity } from "../durable-objects/suggest-popularity.ts";
+import type { SuggestRegistry } from "../durable-objects/suggest-registry.ts";
 import { Refusal } from "./gate/refusal.ts";
 import { ADMIN_TOKEN_LENGTH_MIN } from "./tokens/token.ts";
 
@@ -13,6 +16,9 @@ export interface Env {
   AUDIT: DurableObjectNamespace<AuditLog>;
   MESSAGES: DurableObjectNamespace;
   SCHEDULE: DurableObjectNamespace<Schedule>;
+  SUGGEST_COLLECTOR: DurableObjectNamespace<SuggestCollector>;
+  SUGGEST_POPULARITY: DurableObjectNamespace<SuggestPopularity>;
+  SUGGEST_REGISTRY: DurableObjectNamespace<SuggestRegistry>;
   ORIGIN_URL?: string;
   ORIGIN_TOKEN?: string;
   ORIGIN_TIMEOUT_MS?: string | number;

@@ -9,6 +9,7 @@ import { Refusal, unknownRoute } from "../gate/refusal.ts";
 import { encodePath } from "../gate/target.ts";
 import type { Entered } from "../gate/visit.ts";
 import { messagesApi } from "../messages/routes.ts";
+import { suggestApi } from "../suggest/routes/publishing-api.ts";
 import { serveSyncHealth, syncApi } from "../sync/api.ts";
 import { serveHook } from "../sync/hooks.ts";
 import { policyApi } from "./policy-api.ts";
@@ -40,6 +41,7 @@ api.route("/", policyApi);
 api.route("/", tokensApi);
 api.route("/", messagesApi);
 api.route("/", syncApi);
+api.route("/", suggestApi);
 
 api.get("/whoami", ({ env: { visit } }) => {
   const { via, name, identity, scopes } = visit.caller;

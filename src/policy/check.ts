@@ -60,7 +60,7 @@ export async function checkPolicy(file: string, text: string, options: CheckOpti
   const problems = place([
     ...policy.findings,
     ...checkNames(policy, site, options.allowUnknown),
-    ...checkSync(document.sync, site, options.sources),
+    ...checkSync(document, site, options.sources),
   ]);
   if (hasErrors(problems)) return { problems, policy, testsPassed: 0 };
 

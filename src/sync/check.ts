@@ -2,13 +2,14 @@
 import type { Site } from "../catalogue/site.ts";
 import { misspeltFrom } from "../lib/nearest.ts";
 import type { YamlPath } from "../lib/yaml-file.ts";
+import type { PolicyDocument } from "../policy/document.ts";
 import type { Finding, PolicySources } from "../policy/load.ts";
-import type { SyncConfig } from "./config.ts";
+import { cronProblem } from "./cron.ts";
 import { nameMatcher } from "./plan.ts";
 
 const UNMATCHED_MAX = 20;
 
-export function checkSync(sync: SyncConfig | null | undefined, site: Site, sources: PolicySources): Finding[] {
+export function checkSync({ sync, suggester }: PolicyDocument, site: Site, sources: PolicySources): Finding[] {
   if (!sync) return [];
   const findings: Finding[] = [];
   const warn = (path: YamlPath, message: string): number =>
@@ -18,6 +19,11 @@ export function checkSync(sync: SyncConfig | null | undefined, site: Site, sourc
     warn(["runner"], "calls to the runner are signed but not encrypted, and they name projects. Use https.");
   }
   if (!site.catalogue.projectsEnabled) warn([], "OpenGrok has no projects, so only suggestions will be built.");
+  const problem = suggester?.rebuildCronConfig && cronProblem(suggester.rebuildCronConfig);
+  if (problem) {
+    const message = `rebuildCronConfig must be Unix cron, such as "0 0 * * *", or null: ${problem}.`;
+    findings.push({ severity: "error", path: ["suggester", "rebuildCronConfig"], message });
+  }
   const keys = Object.keys(sync.projects ?? {}).map((key): [YamlPath, string] => [["projects", key], key]);
   for (const [index, { secret, projects, repositories = {} }] of (sync.hooks ?? []).entries()) {
     keys.push(

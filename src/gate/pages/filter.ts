@@ -6,6 +6,7 @@ import { segmentsOf } from "../../catalogue/site.ts";
 import { escapeMarkup } from "../../lib/markup.ts";
 import { MAIN_TAG } from "../../messages/message.ts";
 import type { Notices } from "../../messages/notices.ts";
+import { selectionScript } from "../../suggest/selection.ts";
 import { indexedNames, opensPath, type View } from "../access.ts";
 import { untrustedAnswer } from "../refusal.ts";
 import { encodePath, encodeQuery, type Parameters, tryDecode } from "../target.ts";
@@ -137,7 +138,10 @@ class PageFilter {
       this.#editor.replace(
         start,
         end,
-        this.#listed.size > 0 ? renderPicker(this.#context.view, this.#context.selected, this.#context.notices) : "",
+        this.#listed.size > 0
+          ? renderPicker(this.#context.view, this.#context.selected, this.#context.notices) +
+              selectionScript(this.#listed)
+          : "",
       );
     } else if (attributes.id === "ptbl" && this.#listed.size === 0) this.#editor.remove(element);
     else if (name === "tbody" && parent?.parent?.attributes.id === "qtbl") this.#editor.evenGap(element);

@@ -18,6 +18,10 @@ const commands: Record<string, Command> = {
   pause: { summary: "Stop starting runs", load: async () => (await import("./pause.ts")).pause },
   resume: { summary: "Start runs again", load: async () => (await import("./pause.ts")).resume },
   runner: { summary: "Take jobs from the gate, on the OpenGrok host", load: () => import("../runner/command.ts") },
+  suggest: {
+    summary: "Build and publish suggestions, and back up search counts",
+    load: () => import("../suggest/command.ts"),
+  },
   audit: { summary: "Look up refusals and admin changes", load: () => import("./audit.ts") },
   ...hostTools,
 };

@@ -12,8 +12,10 @@ import { type LocalGate, type LocalGateOptions, startLocalGate } from "./gate.ts
 export interface LaunchOptions extends LocalGateOptions {
   policyFile: string;
   allowUnknown?: boolean;
-  /** Called once the first policy is in force. */
-  onReady(gate: LocalGate): void;
+  /** Called once the first policy is in force. The cron begins when it is done. */
+  onReady(gate: LocalGate): void | Promise<void>;
+  /** Called while the gate still answers. */
+  onStopping?(): Promise<void>;
 }
 
 const WORKER_VARIABLE = /^(ORIGIN_TOKEN|ORIGIN_TIMEOUT_MS|ADMIN_TOKEN|RUNNER_\w+|POLICY_\w+)$/;
@@ -42,14 +44,13 @@ export async function launch(options: LaunchOptions): Promise<number> {
   const onSettled = (isInForce: boolean): void => {
     if (isReady) return;
     isReady = isInForce || hadPolicy;
-    if (isReady) {
-      options.onReady(gate);
-      void fireEachMinute(gate, stop.signal);
-    } else stop.abort(1);
+    if (isReady) void Promise.resolve(options.onReady(gate)).then(() => fireEachMinute(gate, stop.signal));
+    else stop.abort(1);
   };
   try {
     await keepPushed(gate.client, policyFile, { allowUnknown, signal: stop.signal, onSettled });
   } finally {
+    await options.onStopping?.();
     await gate.close();
   }
   return stop.signal.reason;

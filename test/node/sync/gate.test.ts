@@ -41,7 +41,7 @@ const SYNC = {
     { service: "gitlab", secret: "POLICY_SIGNING", projects: "hooked" },
   ],
 };
-await gate.pushUsual({ sync: SYNC });
+await gate.pushUsual({ sync: SYNC, suggester: { rebuildCronConfig: "0 0 1 1 *" } });
 
 const trigger = async (project, to = gate) =>
   (await to.admin.call("POST", "/sync/runs", { projects: [project] })).runs[0].id;
@@ -175,6 +175,33 @@ describe("runs", () => {
     await gate.admin.call("POST", "/sync/resume", { project: "paused" });
     await finish("paused");
     expect((await runOf(id)).state).toBe("synced");
+  });
+
+  it('suggest/rebuild and the origin\'s "project indexed" call each queue a suggestion build', async () => {
+    const calls = [
+      ["/suggest/rebuild/pub", "pub", "rebuild"],
+      ["/suggest/rebuild", "", "rebuild"],
+      ["/projects/pub/indexed", "pub", "indexed"],
+    ];
+    for (const [path, project, cause] of calls) {
+      expect(await gate.status(ADMIN_TOKEN, `/api/v1${path}`, { method: "PUT" })).toBeLessThan(300);
+      const job = await runner.take(project);
+      expect([job.work, (await runOf(job.run)).causes]).toEqual([
+        { sync: false, force: false, suggest: true },
+        [cause],
+      ]);
+      await runner.report(gate, job, { outcome: "unchanged" });
+    }
+  });
+
+  it("the cron starts a check of all suggestions when rebuildCronConfig says", async () => {
+    const { suggestions } = await gate.admin.call("GET", "/sync/status");
+    await gate.fireCron(new Date(suggestions.nextRun));
+    const job = await runner.take("");
+    expect([suggestions.schedule, (await runOf(job.run)).causes]).toEqual(["0 0 1 1 *", ["schedule"]]);
+    await expect(gate.pushUsual({ sync: SYNC, suggester: { rebuildCronConfig: "nightly" } })).rejects.toThrow(
+      /Unix cron/,
+    );
   });
 
   it("only admins and the sync scope start runs or read logs", async () => {

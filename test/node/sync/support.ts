@@ -5,11 +5,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, vi } from "vitest";
 import { stringify } from "yaml";
-import { serve } from "../../../scripts/demo/serve.ts";
+import { freePort, serve } from "../../../scripts/demo/serve.ts";
 import { REPORTS_PATH, receiptSchema } from "../../../src/sync/protocol.ts";
 import { replyHeaders, signedPost, verifyCall } from "../../../src/sync/signing.ts";
 import { ADMIN_TOKEN } from "../../support/gate.ts";
 
+export { freePort };
 export const RUNNER_SECRET = "the-runner-secret-of-these-tests-0123456789";
 const PROGRAM = join(import.meta.dirname, "../../../bin/grokgate.js");
 
@@ -83,12 +84,6 @@ export async function puppetRunner() {
       return !(await signedPost(channel(), call)).ended.includes(lease);
     },
   };
-}
-
-export async function freePort() {
-  const server = await serve(() => ({}));
-  await server.close();
-  return Number(new URL(server.base).port);
 }
 
 /** A runner's folder and configuration. `start` runs it as a process of its own, as often as a test likes. */
