@@ -2,6 +2,7 @@
 import type { AuditLog } from "../durable-objects/audit-log.ts";
 import type { Control } from "../durable-objects/control.ts";
 import type { DirectoryCache } from "../durable-objects/directory-cache.ts";
+import type { Schedule } from "../durable-objects/schedule.ts";
 import type { SuggestCollector } from "../durable-objects/suggest-collector.ts";
 import type { SuggestPopularity } from "../durable-objects/suggest-popularity.ts";
 import type { SuggestRegistry } from "../durable-objects/suggest-registry.ts";
@@ -13,6 +14,8 @@ export interface Env {
   CONTROL: DurableObjectNamespace<Control>;
   DIRECTORY: DurableObjectNamespace<DirectoryCache>;
   AUDIT: DurableObjectNamespace<AuditLog>;
+  MESSAGES: DurableObjectNamespace;
+  SCHEDULE: DurableObjectNamespace<Schedule>;
   SUGGEST_COLLECTOR: DurableObjectNamespace<SuggestCollector>;
   SUGGEST_POPULARITY: DurableObjectNamespace<SuggestPopularity>;
   SUGGEST_REGISTRY: DurableObjectNamespace<SuggestRegistry>;
@@ -20,6 +23,9 @@ export interface Env {
   ORIGIN_TOKEN?: string;
   ORIGIN_TIMEOUT_MS?: string | number;
   ADMIN_TOKEN?: string;
+  RUNNER_SECRET?: string;
+  RUNNER_ACCESS_CLIENT_ID?: string;
+  RUNNER_ACCESS_CLIENT_SECRET?: string;
   /** Supplied by the local launcher alone. Its token lets the launcher push the policy. */
   LOCAL_LAUNCHER?: { token: string };
 }
@@ -79,3 +85,4 @@ export function policySecret(env: Env, name: string): string | undefined {
 export const controlOf = (env: Env): DurableObjectStub<Control> => env.CONTROL.getByName("control");
 export const directoryOf = (env: Env): DurableObjectStub<DirectoryCache> => env.DIRECTORY.getByName("directory");
 export const auditLogOf = (env: Env): DurableObjectStub<AuditLog> => env.AUDIT.getByName("audit");
+export const scheduleOf = (env: Env): DurableObjectStub<Schedule> => env.SCHEDULE.getByName("schedule");

@@ -1,15 +1,20 @@
-/** The demo: the gate, a stand-in origin and a sign-in page, all on loopback. */
+/** The demo: the gate, a stand-in origin, a sign-in page and a runner with real Git repositories, all on loopback. */
 import { randomBytes } from "node:crypto";
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { CommandError } from "../../src/host/cli/command.ts";
 import { GateClient } from "../../src/host/cli/gate-client.ts";
 import { formatTable } from "../../src/host/cli/table.ts";
+import { findProgram } from "../../src/host/find-program.ts";
 import { launch } from "../../src/host/local/launch.ts";
+import type { Runner } from "../../src/host/runner/runner.ts";
+import { checkOutWorld } from "./checkouts.ts";
 import { type Issuer, startIssuer } from "./issuer.ts";
 import { startOrigin } from "./origin/origin.ts";
+import { startDemoRunner } from "./runner.ts";
 import { ACCOUNTS, sampleWorld } from "./sample.ts";
-import { html, type Reply, redirect, text, withHeaders } from "./serve.ts";
+import { freePort, html, type Reply, redirect, text, withHeaders } from "./serve.ts";
 import { publishWorld } from "./suggestions.ts";
 
 export async function runDemo(port: number): Promise<number> {
@@ -18,21 +23,44 @@ export async function runDemo(port: number): Promise<number> {
   process.once("exit", () => rmSync(folder, { recursive: true, force: true }));
   cpSync(join(import.meta.dirname, "../../examples/demo"), folder, { recursive: true });
   const policyFile = join(folder, "grokgate.yml");
-  writeFileSync(policyFile, readFileSync(policyFile, "utf8").replaceAll("https://sso.example.com", issuer.url));
-  const adminToken = randomBytes(24).toString("hex");
+  const runnerPort = await freePort();
+  const policy = readFileSync(policyFile, "utf8")
+    .replaceAll("https://sso.example.com", issuer.url)
+    .replace("https://runner.example.com", `http://127.0.0.1:${runnerPort}`);
+  writeFileSync(policyFile, policy);
+  const [adminToken, runnerSecret] = [randomBytes(24).toString("hex"), randomBytes(24).toString("hex")];
   writeFileSync(join(folder, "admin-token"), adminToken, { mode: 0o600 });
+  let runner: Runner | undefined;
+  async function furnish(gateUrl: string): Promise<void> {
+    const admin = new GateClient(gateUrl, adminToken);
+    await publishWorld(admin, origin.world);
+    await admin.call("POST", "/messages", {
+      text: "The card vault is audited this week.",
+      tags: ["payments"],
+      duration: "P7D",
+    });
+    const { token } = await admin.call<{ token: string }>("POST", "/tokens", {
+      name: "runner",
+      kind: "service",
+      scopes: ["suggest", "messages"],
+    });
+    const secrets = { RUNNER_SECRET: runnerSecret, GROKGATE_TOKEN: token };
+    runner = await startDemoRunner({ folder, port: runnerPort, origin, gateUrl, secrets });
+  }
   try {
+    if (!findProgram("git")) throw new CommandError("the demo needs git, for its sample repositories.");
+    checkOutWorld(origin.world, folder);
     return await launch({
       origin: origin.url,
       port,
       policyFile,
-      variables: { ORIGIN_TOKEN: origin.token, ADMIN_TOKEN: adminToken },
-      onReady({ url }) {
+      variables: { ORIGIN_TOKEN: origin.token, ADMIN_TOKEN: adminToken, RUNNER_SECRET: runnerSecret },
+      async onReady({ url }) {
         issuer.intercept = (request, body) => signIn(issuer, url, request.url ?? "", body);
-        publishWorld(new GateClient(url, adminToken), origin.world)
-          .catch((error: unknown) => console.error(`The demo has no suggestions. ${error}`))
-          .then(() => console.log(tour(url, issuer.url, folder)));
+        await furnish(url).catch((error: unknown) => console.error(`A part of the demo is missing. ${error}`));
+        console.log(tour(url, issuer.url, folder));
       },
+      onStopping: async () => runner?.close(),
     });
   } finally {
     await Promise.all([origin.close(), issuer.close()]);
@@ -81,7 +109,12 @@ Things to try:
        npx grokgate audit
        npx grokgate suggest status
        curl -H "Authorization: Bearer $(curl -s '${signInUrl}/token?email=contractor@example.com')" ${gateUrl}/api/v1/projects
+       npx grokgate message post "Down for upgrades at noon" --level warning
+       npx grokgate status
+  5. Commit upstream. Within a minute the project gets a badge, and then the new name is found and completed:
+       (cd ${join(folder, "upstream/web-shop")} && echo 'int gift_wrap;' > gift.c && git add . && git -c user.name=Demo -c user.email=demo@example.com commit -m Gifts)
+       npx grokgate run web-shop --wait      # or leave it to the schedule
 
-Ctrl-C stops it. Refusals are logged below.
+Ctrl-C stops it. Refusals and runs are logged below.
 `;
 }

@@ -42,6 +42,13 @@ export async function serve(
   };
 }
 
+/** A port that was free a moment ago, for a server whose address is needed before it starts. */
+export async function freePort(): Promise<number> {
+  const server = await serve(() => ({}));
+  await server.close();
+  return Number(new URL(server.base).port);
+}
+
 export const html = (body: string, status = 200): Reply => ({
   status,
   body,

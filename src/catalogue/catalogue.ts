@@ -20,6 +20,8 @@ export interface Catalogue {
   groupsCollapseThreshold: number;
   hitsPerPage: number;
   cachePages: number;
+  /** Absent where the origin has its default. */
+  messageLimit?: number;
   /** Set when the origin holds no message and can take none, so that file pages need no search for its notices. */
   takesNoMessages: boolean;
 }

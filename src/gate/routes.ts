@@ -28,6 +28,8 @@ export type RouteClass =
   | "suggest-admin"
   /** Passed through with the origin's token, for a caller who has the route's scope. */
   | "admin"
+  /** Served by the gate, for a caller who has the `messages` scope. */
+  | "messages"
   | "reload"
   | "status-page"
   /** Pages that would go around the filters. */
@@ -107,7 +109,7 @@ export const ROUTES: readonly Route[] = [
   get("/api/v1/suggest", "suggest"),
   get("/api/v1/suggest/config", "suggest-config"),
 
-  admin("GET POST DELETE", "/messages", { scope: "messages", parameters: ["tag"] }),
+  { methods: "GET POST DELETE", path: "/api/v1/messages", class: "messages" },
   admin("PUT", "/suggest/rebuild", SUGGEST),
   admin("PUT", "/suggest/rebuild/:project", SUGGEST),
   admin("GET", "/suggest/popularity/:project", SUGGEST),

@@ -2,6 +2,7 @@
 import * as z from "zod";
 import { readYaml, type YamlFile } from "../lib/yaml-file.ts";
 import { suggesterSchema } from "../suggest/config.ts";
+import { syncSchema } from "../sync/config.ts";
 import type { GroupDefinition } from "./groups.ts";
 import { FLAGS, type Flag } from "./stack.ts";
 
@@ -93,6 +94,7 @@ const policy = z.strictObject({
   groups: listOf(group),
   pluginStack: z.preprocess((value) => (Array.isArray(value) ? { stack: value } : value), rootStack),
   tests: listOf(test),
+  sync: syncSchema.nullish(),
   suggester: suggesterSchema.nullish(),
   hostnames: z.strictObject({ tokens: hostname.optional() }).optional(),
 });

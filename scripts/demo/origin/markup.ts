@@ -21,7 +21,10 @@ export interface Page {
 export const STYLE = `:root{color-scheme:light dark;font:15px/1.5 system-ui,sans-serif}body{margin:1.5rem auto;max-width:62rem;padding:0 1rem}
 #Masthead{font-size:1.3rem;margin-bottom:1rem}td{padding:.15rem .8rem .15rem 0;vertical-align:top}select{min-width:16rem}
 .panel{border-left:3px solid #8885;padding-left:.8rem;margin:.8rem 0}h4{margin:0}.toggle-buttons,h4 small{display:none}
-#footer{margin-top:2rem;opacity:.7}.slider>*{margin-right:.5rem}.bold{font-weight:600}pre{background:#8882;padding:.8rem}`;
+#footer{margin-top:2rem;opacity:.7}.slider>*{margin-right:.5rem}.bold{font-weight:600}pre{background:#8882;padding:.8rem}
+.message-group{list-style:none;padding:0}.message-group-item{padding:.5rem .8rem;margin:.3rem 0}
+.important-note{padding:0 .5em;border-radius:1em;font-weight:700;cursor:help}
+.info,.note-info{background:#39f4}.success,.note-success{background:#3b54}.warning,.note-warning{background:#fb06}.error,.note-error{background:#f445}`;
 
 export const encodePath = (path: string): string => path.split("/").map(encodeURIComponent).join("/");
 
@@ -33,8 +36,14 @@ export function frame({ context }: Page, kind: string, title: string, header: st
 <body><div id="page"><header id="whole_header">${header}</header>
 ${body}
 <footer id="footer"><p>A stand-in for OpenGrok. <a href="${context}/">Home</a> · <a href="${context}/xref/">Browse</a></p></footer>
-</div></body></html>`;
+</div>${HOVER}</body></html>`;
 }
+
+/** In place of OpenGrok's window of messages: the browser's own tooltip. */
+const HOVER = `<script>for (const note of document.querySelectorAll(".important-note")) {
+  const html = JSON.parse(note.dataset.messages).flatMap((tag) => tag.messages.map(({ text }) => text)).join("\\n");
+  note.title = new DOMParser().parseFromString(html, "text/html").body.textContent;
+}</script>`;
 
 export function searchForm({ world, context, selected, query }: Page): string {
   const options = (projects: WorldProject[]): string =>

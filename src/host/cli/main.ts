@@ -12,6 +12,12 @@ const commands: Record<string, Command> = {
   },
   import: { summary: "Turn OpenGrok's configuration.xml into a policy", load: () => import("../import/command.ts") },
   token: { summary: "Make, list and revoke gate tokens", load: () => import("./token.ts") },
+  message: { summary: "Post, list and clear messages", load: () => import("./message.ts") },
+  run: { summary: "Synchronize projects now", load: () => import("./run.ts") },
+  status: { summary: "Say how fresh each project is", load: () => import("./status.ts") },
+  pause: { summary: "Stop starting runs", load: async () => (await import("./pause.ts")).pause },
+  resume: { summary: "Start runs again", load: async () => (await import("./pause.ts")).resume },
+  runner: { summary: "Take jobs from the gate, on the OpenGrok host", load: () => import("../runner/command.ts") },
   suggest: {
     summary: "Build and publish suggestions, and back up search counts",
     load: () => import("../suggest/command.ts"),

@@ -9,6 +9,7 @@ import { requireSite } from "../../gate/readiness.ts";
 import { Refusal } from "../../gate/refusal.ts";
 import type { Authenticated } from "../../gate/visit.ts";
 import { MB, mapConcurrently } from "../../lib/bounded.ts";
+import { queueSuggestions } from "../../sync/actions.ts";
 import { FIELDS, isField } from "../manifest.ts";
 import { popularityOf, registryOf, viewCache } from "../objects.ts";
 import { type Increment, incrementSchema, incrementsOfUrl, isCountable } from "../seeds.ts";
@@ -73,6 +74,7 @@ async function listPopularity({ env, target }: Authenticated, project: string | 
 async function markForRebuild(visit: Authenticated, site: Site, name: string | undefined): Promise<Response> {
   const names = name === undefined ? site.projects.map((project) => project.name) : [projectNamed(site, name)];
   await registryOf(visit.env).requestRebuild(names.filter((each) => each !== undefined));
+  await queueSuggestions(visit, name, "rebuild");
   audit(visit, { event: "change", result: 204, reason: "asked for suggestions to be rebuilt" });
   return emptyAnswer(204);
 }
