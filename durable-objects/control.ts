@@ -71,6 +71,10 @@ export class Control extends DurableObject<Env> {
     return this.#tokens.add(record, signIn);
   }
 
+  restoreTokens(tableJson: string): number {
+    return this.#tables.transaction(() => this.#tokens.restore(JSON.parse(tableJson), Date.now()));
+  }
+
   revokeToken(id: string): void {
     this.#tokens.revoke(id);
   }

@@ -3,6 +3,7 @@ import { z } from "zod";
 import type { Env } from "../src/env.ts";
 import { randomHex } from "../src/lib/crypto.ts";
 import { supersedeBoard } from "../src/messages/board.ts";
+import { restoreSchedule, saveSchedule } from "../src/sync/backup.ts";
 import {
   type Condition,
   conditionsOf,
@@ -16,6 +17,7 @@ import { Keeper } from "../src/sync/keeper.ts";
 import type { PlanSource } from "../src/sync/plan.ts";
 import { JOBS_PATH, type Report, type Work } from "../src/sync/protocol.ts";
 import { callRunner } from "../src/sync/runner-client.ts";
+import type { SavedSchedule } from "../src/sync/saved.ts";
 import { OFFER_PAUSE_MS, type Transition } from "../src/sync/scheduler.ts";
 import { type Call, FRESH_MS } from "../src/sync/signing.ts";
 import type { Cause } from "../src/sync/state.ts";
@@ -63,6 +65,14 @@ export class Schedule extends DurableObject<Env> {
 
   pause(project: string | undefined, paused: boolean): void {
     this.#keeper.apply({ kind: "pause", project, paused });
+  }
+
+  backUp(): SavedSchedule {
+    return saveSchedule(this.#keeper.read()?.state);
+  }
+
+  restore(saved: SavedSchedule): number {
+    return restoreSchedule(this.#keeper, saved);
   }
 
   /** The leases that are over, or nothing when the call is a replay. */

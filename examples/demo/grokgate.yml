@@ -1,6 +1,7 @@
 # The demo's policy. `npm start` runs a copy, with its own sign-in service in place of sso.example.com.
 version: 1
 admins: [lead@example.com]
+hostnames: { console: console.localhost }
 
 pluginStack:
   - plugin: UserPlugin

@@ -77,10 +77,13 @@ async function signIn(issuer: Issuer, gateUrl: string, target: string, body: str
   if (!account) return html(SIGN_IN_PAGE);
   const token = await issuer.sign({ email: account.email, groups: account.groups });
   if (pathname === "/token") return text(token);
-  return withHeaders(redirect(`${gateUrl}/`), {
-    "set-cookie": `grokgate_demo=${token}; Path=/; HttpOnly; SameSite=Lax`,
-  });
+  // The console has a hostname of its own, which needs a cookie of its own.
+  const next = pathname === "/console" ? `${gateUrl}/` : `${onConsoleHost(issuer.url)}/console?email=${account.email}`;
+  return withHeaders(redirect(next), { "set-cookie": `grokgate_demo=${token}; Path=/; HttpOnly; SameSite=Lax` });
 }
+
+/** Browsers resolve every name under "localhost" to loopback. */
+const onConsoleHost = (url: string): string => url.replace("127.0.0.1", "console.localhost");
 
 const SIGN_IN_PAGE = `<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,"><title>Grokgate demo</title>
 <style>:root{color-scheme:light dark;font:16px/1.5 system-ui,sans-serif}body{max-width:40rem;margin:3rem auto;padding:0 1rem}
@@ -95,6 +98,7 @@ The demo is ready. Its origin is a small stand-in for OpenGrok.
 
   Sign in   ${signInUrl}/
   Gate      ${gateUrl}/
+  Console   ${onConsoleHost(gateUrl)}/_grokgate/
 
 ${formatTable(ACCOUNTS.map(({ email, sees }) => [`  ${email}`, `sees ${sees}`]))}
 

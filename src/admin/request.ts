@@ -1,11 +1,11 @@
-import type { Context, Hono } from "hono";
+import { type Context, Hono } from "hono";
 import * as z from "zod";
-import { badRequest, Refusal } from "../gate/refusal.ts";
+import { badRequest, Refusal, unknownRoute } from "../gate/refusal.ts";
+import { encodePath } from "../gate/target.ts";
 import type { Authenticated } from "../gate/visit.ts";
 import { formatBytes, KB, readText, TooLargeError } from "../lib/bounded.ts";
 
 export type ApiEnv = { Bindings: { visit: Authenticated } };
-export type Api = Hono<ApiEnv>;
 
 /** The request's JSON body, checked against a schema. @throws Refusal */
 export function readJson<T>(c: Context<ApiEnv>, schema: z.ZodType<T>, bytesMax = 64 * KB): Promise<T> {
@@ -36,4 +36,18 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
       .replace(/\s*→\s*/g, " ")
       .slice(0, 1000),
   );
+}
+
+/** A router for paths under `_grokgate`. It takes the path as the gate has read it, so hono's own decoding plays no part. */
+export function ownRouter(base: string): Hono<ApiEnv> {
+  const getPath = (_: Request, options?: { env?: ApiEnv["Bindings"] }): string =>
+    encodePath(options?.env?.visit.target.segments.slice(1) ?? []) || "/";
+  const router = new Hono<ApiEnv>({ getPath });
+  router.onError((error) => {
+    throw error;
+  });
+  router.notFound(() => {
+    throw unknownRoute();
+  });
+  return router.basePath(base);
 }

@@ -1,7 +1,7 @@
 /** Who may use the gate's own API. */
 import { unauthenticated } from "../gate/caller.ts";
 import { Refusal } from "../gate/refusal.ts";
-import type { Authenticated } from "../gate/visit.ts";
+import { type Authenticated, isOnHostname } from "../gate/visit.ts";
 import { isAdmin } from "../policy/identity.ts";
 import type { Scope } from "../tokens/token.ts";
 
@@ -16,6 +16,7 @@ export function hasAdminRights({ caller, snapshot }: Authenticated, scope: Scope
 
 /** Lets in the policy's admins, and tokens with `scope` or a scope that amounts to full admin. @throws Refusal */
 export function requireAdmin(visit: Authenticated, scope: Scope = "policy"): void {
+  refuseForeignScripts(visit);
   if (hasAdminRights(visit, scope)) return;
   const wanted = `an admin's sign-in, a gate token with the "${scope}" scope, or ADMIN_TOKEN as a bearer token`;
   if (visit.caller.via === "nothing") throw unauthenticated(visit, "This is for admins.", {}, wanted);
@@ -23,10 +24,23 @@ export function requireAdmin(visit: Authenticated, scope: Scope = "policy"): voi
 }
 
 /**
- * A script in one of OpenGrok's pages runs with its reader's sign-in, so a sign-in changes nothing from a browser.
- * Browsers mark every such request with headers that a script can neither drop nor forge. @throws Refusal
+ * A script in one of OpenGrok's pages runs with its reader's sign-in. So in a browser a sign-in changes things only from
+ * the console's own pages on its own hostname, and elsewhere only opens pages. Browsers mark their requests with
+ * headers that a script can neither drop nor forge, which also stops forms posted from other sites.
+ * @throws Refusal
  */
-export function refuseBrowserChange({ caller, credentials }: Authenticated): void {
-  if (caller.via === "token" || !(credentials.header("origin") ?? credentials.header("sec-fetch-site"))) return;
-  throw new Refusal(403, "browser-change", "A browser's session cannot change the gate. Use the grokgate command.");
+export function refuseForeignScripts(visit: Authenticated): void {
+  const { caller, credentials, request } = visit;
+  const [origin, site] = [credentials.header("origin"), credentials.header("sec-fetch-site")];
+  if (caller.via !== "sign-in" || (origin === undefined && site === undefined)) return;
+  const isRead = request.method === "GET" || request.method === "HEAD";
+  if (isRead && credentials.header("sec-fetch-dest") === "document") return;
+  if (
+    isOnHostname(visit, "console") &&
+    (origin ? origin === new URL(request.url).origin : isRead && site === "same-origin")
+  )
+    return;
+  const message =
+    "A browser can do this only from the console, on the console's own hostname. The grokgate command can too.";
+  throw new Refusal(403, isRead ? "browser-script" : "browser-change", message);
 }

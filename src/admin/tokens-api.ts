@@ -1,98 +1,18 @@
-/** Making, listing and revoking gate tokens. People manage their own; admins manage everyone's. */
 import { Hono } from "hono";
 import * as z from "zod";
-import { audit } from "../audit/record.ts";
-import { controlOf } from "../env.ts";
-import { unauthenticated } from "../gate/caller.ts";
 import { ownJson, PRIVATE_HEADERS } from "../gate/own-page.ts";
-import { badRequest, Refusal } from "../gate/refusal.ts";
-import type { Authenticated } from "../gate/visit.ts";
-import { type Identity, identityKey } from "../policy/identity.ts";
-import { DAY_MS, mintToken, SCOPES, signInOf, type TokenRecord, type TokenTable } from "../tokens/token.ts";
-import type { TokenReport } from "./protocol.ts";
 import { type ApiEnv, readJson } from "./request.ts";
-import { hasAdminRights, requireAdmin } from "./rights.ts";
-
-const LIFETIME_DAYS_MAX = 366;
-
-const tokenRequest = z.strictObject({
-  name: z.string().regex(/^[\w][\w.-]{0,63}$/, "a name has up to 64 letters, digits, dots, hyphens and underscores"),
-  kind: z.enum(["personal", "service"]),
-  scopes: z.array(z.enum(SCOPES)).min(1).default(["read"]),
-  lifetimeSeconds: z
-    .int()
-    .min(1)
-    .max((LIFETIME_DAYS_MAX * DAY_MS) / 1000, `a token lasts ${LIFETIME_DAYS_MAX} days at most`)
-    .default((90 * DAY_MS) / 1000),
-});
+import { listTokens, makeToken, revokeToken } from "./token-actions.ts";
 
 export const tokensApi = new Hono<ApiEnv>();
 
-tokensApi.get("/tokens", async ({ env: { visit } }) => ownJson({ tokens: (await manageable(visit)).map(reportToken) }));
+tokensApi.get("/tokens", async ({ env: { visit } }) => ownJson({ tokens: await listTokens(visit) }));
 
-tokensApi.post("/tokens", async (c) => {
-  const { visit } = c.env;
-  if (!hasAdminRights(visit)) requirePerson(visit);
-  const { name, kind, scopes, lifetimeSeconds } = await readJson(c, tokenRequest);
-  if (kind === "service") requireAdmin(visit);
-  const owner = kind === "personal" ? requirePerson(visit) : undefined;
-  if (owner && scopes.some((scope) => scope !== "read"))
-    throw badRequest("A personal token only reads. Other scopes need a service token.");
-
-  const nowMs = Date.now();
-  const { token, id, hash } = await mintToken();
-  const record: TokenRecord = {
-    id,
-    name,
-    hash,
-    scopes: [...new Set(scopes)],
-    owner: owner && identityKey(owner),
-    createdBy: visit.caller.name,
-    createdAtMs: nowMs,
-    expiresAtMs: nowMs + lifetimeSeconds * 1000,
-  };
-  const complaint = await controlOf(visit.env).addToken(
-    JSON.stringify({ record, signIn: owner && signInOf(owner, nowMs) }),
-  );
-  if (complaint) throw new Refusal(409, "conflict", complaint);
-  visit.snapshots.supersede();
-  audit(visit, {
-    event: "change",
-    result: 201,
-    reason: `made the ${kind} token "${name}" (${id}) with scopes ${record.scopes}`,
-  });
-  return ownJson({ ...reportToken(record), token }, { status: 201 });
-});
+tokensApi.post("/tokens", async (c) =>
+  ownJson(await makeToken(c.env.visit, await readJson(c, z.unknown())), { status: 201 }),
+);
 
 tokensApi.delete("/tokens/:id", async (c) => {
-  const { visit } = c.env;
-  const record = (await manageable(visit)).find(({ id }) => id === c.req.param("id"));
-  if (!record) throw new Refusal(404, "no-token", "There is no such token among those that you manage.");
-  await controlOf(visit.env).revokeToken(record.id);
-  visit.snapshots.supersede();
-  audit(visit, { event: "change", result: 204, reason: `revoked the token "${record.name}" (${record.id})` });
+  await revokeToken(c.env.visit, c.req.param("id"));
   return new Response(null, { status: 204, headers: PRIVATE_HEADERS });
 });
-
-/** A token cannot make a personal token, or it could outlive its own expiry and its owner's sign-in. */
-function requirePerson(visit: Authenticated): Identity {
-  const { via, identity } = visit.caller;
-  if (via === "sign-in" && identity?.kind === "person") return identity;
-  if (via === "nothing") throw unauthenticated(visit, "You are not signed in.");
-  throw new Refusal(
-    403,
-    "not-a-person",
-    "Personal tokens are managed with a person's own sign-in, never with a token.",
-  );
-}
-
-async function manageable(visit: Authenticated): Promise<TokenRecord[]> {
-  const owner = hasAdminRights(visit) ? undefined : identityKey(requirePerson(visit));
-  const { tokens }: TokenTable = JSON.parse(await controlOf(visit.env).tokenTable());
-  return tokens.filter((record) => owner === undefined || record.owner === owner);
-}
-
-function reportToken({ id, name, owner, scopes, createdBy, createdAtMs, expiresAtMs }: TokenRecord): TokenReport {
-  const [created, expires] = [new Date(createdAtMs).toISOString(), new Date(expiresAtMs).toISOString()];
-  return { id, name, kind: owner ? "personal" : "service", scopes, createdBy, created, expires };
-}

@@ -1,5 +1,6 @@
 import { migrate } from "../lib/schema.ts";
 import { type AuditEntry, ringOf } from "./entry.ts";
+import type { AuditQuery } from "./query.ts";
 
 const SCHEMA = [
   `CREATE TABLE entries (ring TEXT NOT NULL, number INTEGER NOT NULL, reference TEXT NOT NULL, at TEXT NOT NULL,
@@ -8,13 +9,6 @@ const SCHEMA = [
 ];
 
 export const RING_SIZE = 10_000;
-
-export interface AuditQuery {
-  reference?: string;
-  event?: AuditEntry["event"];
-  who?: string;
-  limit: number;
-}
 
 export class AuditStore {
   readonly #sql: SqlStorage;

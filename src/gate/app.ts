@@ -9,7 +9,7 @@ import { serveSuggest, serveSuggestConfig } from "../suggest/routes/completion.t
 import { serveSuggestAdmin } from "../suggest/routes/origin-admin.ts";
 import { tick } from "../sync/actions.ts";
 import { Access } from "./access.ts";
-import { authenticate, isTokenHost } from "./caller.ts";
+import { authenticate } from "./caller.ts";
 import { credentialsOf } from "./credentials.ts";
 import { hasScope, lacksScope, passThrough, serveReload } from "./handlers/admin.ts";
 import { serveApiPath, serveBytes, serveDiff, serveFeed, serveHistory, serveSourcePage } from "./handlers/files.ts";
@@ -23,7 +23,7 @@ import { findRoute, type RouteClass } from "./routes.ts";
 import { serveApiSearch } from "./search/api-search.ts";
 import { serveSearch } from "./search/page-search.ts";
 import { parseTarget } from "./target.ts";
-import type { Arrival, Visit } from "./visit.ts";
+import { type Arrival, isOnHostname, type Visit } from "./visit.ts";
 
 type GuardedClass = Exclude<
   RouteClass,
@@ -82,10 +82,12 @@ async function serve(arrival: Arrival): Promise<Response> {
   const snapshot = await snapshots.get(env, context, method === "GET" || method === "HEAD");
   const entered = Object.assign(arrival, { settings, target, snapshot });
   if (target.segments[0] === "_grokgate") return serveOwnRoute(entered);
+  // No page of OpenGrok's may share the console's origin, or a script in it could use the console.
+  if (isOnHostname(entered, "console")) return ownRedirect(`${settings.contextPath}/_grokgate/`);
   const policy = requirePolicy(snapshot);
   const route = findRoute(method, target, snapshot.catalogue?.catalogue.style ?? "default");
   if (route.class === "static" || route.class === "probe") {
-    if (isTokenHost(entered)) await authenticate(entered);
+    if (isOnHostname(entered, "tokens")) await authenticate(entered);
     requireSite(snapshot);
     return route.class === "static" ? serveStatic(entered) : serveProbe(entered);
   }

@@ -15,7 +15,7 @@ import {
   TOKEN_PREFIX,
 } from "../tokens/token.ts";
 import { Refusal, type RefusalFacts } from "./refusal.ts";
-import type { Entered } from "./visit.ts";
+import { type Entered, isOnHostname } from "./visit.ts";
 
 export interface Caller {
   via: "nothing" | "sign-in" | "token";
@@ -43,7 +43,7 @@ export async function authenticate(visit: Entered): Promise<Caller> {
   }
   const secret = bearer ?? basicPasswordOf(authorization);
   if (secret?.startsWith(TOKEN_PREFIX)) return callerOfToken(visit, secret);
-  if (isTokenHost(visit)) throw unauthenticated(visit, "This hostname accepts nothing but gate tokens.");
+  if (isOnHostname(visit, "tokens")) throw unauthenticated(visit, "This hostname accepts nothing but gate tokens.");
 
   const decoded = await identify(snapshot.policy?.decoders ?? [], credentials).catch((error: unknown) => {
     throw error instanceof Undecidable ? outage(error) : error;
@@ -52,11 +52,6 @@ export async function authenticate(visit: Entered): Promise<Caller> {
   if (decoded.status !== "valid") throw unauthenticated(visit, decoded.reason);
   if (snapshot.signIns.size > 0) noteSignIn(visit, decoded.identity);
   return { via: "sign-in", name: displayName(decoded.identity), identity: decoded.identity, scopes: READ_ONLY };
-}
-
-export function isTokenHost({ snapshot, request }: Entered): boolean {
-  const hostname = snapshot.policy?.document.hostnames?.tokens;
-  return hostname !== undefined && new URL(request.url).hostname.replace(/\.$/, "") === hostname;
 }
 
 function basicPasswordOf(authorization: string | undefined): string | undefined {
@@ -117,7 +112,7 @@ export function outage(cause: Undecidable, decidedBy?: string): Refusal {
 
 /** A 401 that says what kind of credential is wanted. */
 export function unauthenticated(visit: Entered, reason: string, facts: RefusalFacts = {}, wanted?: string): Refusal {
-  const tokensOnly = isTokenHost(visit);
+  const tokensOnly = isOnHostname(visit, "tokens");
   const decoders = tokensOnly ? [] : (visit.snapshot.policy?.decoders ?? []);
   const kinds = new Set([...decoders.map(({ wants }) => wants), "a gate token as a bearer token or a Basic password"]);
   // Some clients send a Basic password only when challenged, but browsers would answer that with a useless prompt.

@@ -6,6 +6,9 @@ export const PRIVATE_HEADERS: Readonly<Record<string, string>> = {
   "x-content-type-options": "nosniff",
 };
 
+/** Keeps a script in one of OpenGrok's pages from opening ours in a window, or a frame, and reading it there. */
+export const ISOLATED = { "cross-origin-opener-policy": "same-origin", "x-frame-options": "DENY" } as const;
+
 const STYLE = `:root{color-scheme:light dark;font:16px/1.5 system-ui,sans-serif}
 body{max-width:60rem;margin:3rem auto;padding:0 1rem}h1{font-size:1.5rem}h2{font-size:1.15rem;margin-top:2rem}
 small{opacity:.75}table{border-collapse:collapse;width:100%}
@@ -30,13 +33,14 @@ ${body}
     ...PRIVATE_HEADERS,
     "content-type": "text/html; charset=utf-8",
     "content-security-policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'",
+    ...ISOLATED,
     ...init.headers,
   };
   return new Response(html, { status: init.status, headers });
 }
 
 export function ownJson(value: unknown, init: { status?: number; headers?: Record<string, string> } = {}): Response {
-  return Response.json(value, { status: init.status, headers: { ...PRIVATE_HEADERS, ...init.headers } });
+  return Response.json(value, { status: init.status, headers: { ...PRIVATE_HEADERS, ...ISOLATED, ...init.headers } });
 }
 
 export function ownRedirect(location: string): Response {

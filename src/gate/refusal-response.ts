@@ -19,7 +19,9 @@ export function respondToError(arrival: Arrival, error: unknown): Response {
   const contextPath = arrival.settings?.contextPath;
   const path = new URL(arrival.request.url).pathname;
   const isApi =
-    contextPath === undefined ? /\/(api|_grokgate)\// : new RegExp(`^(${contextPath})?/+(api|_grokgate)(/|$)`);
+    contextPath === undefined
+      ? /\/(api|_grokgate)\//
+      : new RegExp(`^(${contextPath})?/+(api|_grokgate/(v1|hooks|health))(/|$)`);
   if (isApi.test(path)) return ownJson({ message, code, reference, ...facts.body }, { status, headers });
 
   const signInUrl =

@@ -54,3 +54,9 @@ export function directoryFor(env: Env, generation: string): DirectoryFor {
 export function publicBase({ request, settings }: Entered): string {
   return new URL(request.url).origin + settings.contextPath;
 }
+
+/** Whether the request came to one of the policy's `hostnames`. */
+export function isOnHostname({ snapshot, request }: Entered, purpose: "tokens" | "console"): boolean {
+  const hostname = snapshot.policy?.document.hostnames?.[purpose];
+  return hostname !== undefined && new URL(request.url).hostname.replace(/\.$/, "") === hostname;
+}

@@ -96,7 +96,13 @@ const policy = z.strictObject({
   tests: listOf(test),
   sync: syncSchema.nullish(),
   suggester: suggesterSchema.nullish(),
-  hostnames: z.strictObject({ tokens: hostname.optional() }).optional(),
+  hostnames: z
+    .strictObject({ tokens: hostname.optional(), console: hostname.optional() })
+    .refine(
+      ({ tokens, console }) => !tokens || tokens !== console,
+      "must not give tokens and the console the same one.",
+    )
+    .optional(),
 });
 
 export type PolicyDocument = z.infer<typeof policy>;

@@ -42,13 +42,18 @@ export class TokenStore {
     }
     if (signIn && JSON.stringify(signIn).length > SIGN_IN_LENGTH_MAX)
       return "Your sign-in holds too many claims to store.";
-    this.#tables.sql.exec("INSERT INTO tokens VALUES (?, ?)", record.id, JSON.stringify(record));
-    if (record.owner && signIn) {
-      this.#tables.sql.exec("INSERT OR IGNORE INTO owners VALUES (?, ?)", record.owner, JSON.stringify(signIn));
-      this.noteSignIn(record.owner, signIn);
-    }
-    this.#touch();
+    this.#insert(record, signIn);
     return undefined;
+  }
+
+  /** Adds the tokens of a backup that are not here yet, and returns how many that was. */
+  restore({ tokens, signIns }: Omit<TokenTable, "revision">, nowMs: number): number {
+    const known = new Set(this.#records().map(({ id }) => id));
+    const missing = tokens
+      .filter(({ id, expiresAtMs }) => !known.has(id) && expiresAtMs > nowMs)
+      .slice(0, TOKENS_MAX - known.size);
+    for (const record of missing) this.#insert(record, record.owner === undefined ? undefined : signIns[record.owner]);
+    return missing.length;
   }
 
   revoke(id: string): void {
@@ -65,6 +70,15 @@ export class TokenStore {
       json = JSON.stringify({ ...signIn, identity: { ...signIn.identity, claims: {} } });
     if (json === row.json) return;
     this.#tables.sql.exec("UPDATE owners SET json = ? WHERE key = ?", json, owner);
+    this.#touch();
+  }
+
+  #insert(record: TokenRecord, signIn: SignIn | undefined): void {
+    this.#tables.sql.exec("INSERT INTO tokens VALUES (?, ?)", record.id, JSON.stringify(record));
+    if (record.owner && signIn) {
+      this.#tables.sql.exec("INSERT OR IGNORE INTO owners VALUES (?, ?)", record.owner, JSON.stringify(signIn));
+      this.noteSignIn(record.owner, signIn);
+    }
     this.#touch();
   }
 

@@ -22,6 +22,11 @@ const commands: Record<string, Command> = {
     summary: "Build and publish suggestions, and back up search counts",
     load: () => import("../suggest/command.ts"),
   },
+  backup: {
+    summary: "Save a gate's policy, tokens, messages, popularity and schedule",
+    load: () => import("../backup/backup.ts"),
+  },
+  restore: { summary: "Put a backup into a gate", load: () => import("../backup/restore.ts") },
   audit: { summary: "Look up refusals and admin changes", load: () => import("./audit.ts") },
   ...hostTools,
 };

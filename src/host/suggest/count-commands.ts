@@ -15,12 +15,15 @@ const COUNTS_PER_REQUEST = 2000;
 
 export async function exportCounts(names: string[] | undefined, flags: Flags): Promise<number> {
   const origin = flags["from-origin"];
-  print(formatBackup(await (origin ? fromOrigin(origin, names) : fromGate(flags, names))));
+  print(
+    formatBackup(
+      await (origin ? fromOrigin(origin, names) : countsAtGate(new SuggestApi(GateClient.from(flags.url)), names)),
+    ),
+  );
   return 0;
 }
 
-async function fromGate(flags: Flags, names: string[] | undefined): Promise<Increment[]> {
-  const api = new SuggestApi(GateClient.from(flags.url));
+export async function countsAtGate(api: SuggestApi, names?: string[]): Promise<Increment[]> {
   const projects = chosen((await api.status(names)).projects, names);
   const lists = await mapConcurrently(projects, 4, async ({ name }) =>
     (await api.counts(name)).map(({ field, term, count }) => ({ project: name, field, token: term, increment: count })),
@@ -43,6 +46,11 @@ export async function importCounts(names: string[] | undefined, flags: Flags): P
   if (!origin && names?.length !== 1) throw new CommandError("give one FILE, or --from-origin URL.", 2);
   const api = new SuggestApi(GateClient.from(flags.url));
   const increments = origin ? await fromOrigin(origin, names) : readBackup(names?.[0] ?? "");
+  return restoreCounts(api, increments);
+}
+
+/** Says what it did, and returns 1 if it had to leave counts out. */
+export async function restoreCounts(api: SuggestApi, increments: readonly Increment[]): Promise<number> {
   const { projects } = await api.status(increments.map(({ project }) => project ?? ""));
   const known = new Set(projects.map(({ name }) => name));
   const tally = new Tally();

@@ -15,8 +15,8 @@ const seeded = { seed: 20_240_607, numRuns: 120 };
 const prefixesOf = (text) => [...text, ""].map((_, i, all) => all.slice(0, i).join(""));
 
 describe("completion", () => {
-  test("equals a brute-force sort", () => {
-    fc.assert(
+  test("equals a brute-force sort", async () => {
+    await fc.assert(
       fc.property(termLists(), fc.array(word(0, 4)), fc.integer({ min: 1, max: 40 }), (entries, prefixes, limit) => {
         const fst = open(buildFst(entries));
         for (const prefix of ["", ...prefixes, ...entries.slice(0, 3).flatMap(({ term }) => prefixesOf(term))]) {
@@ -28,9 +28,9 @@ describe("completion", () => {
     );
   });
 
-  test("is the same at the edges of shards, and needs one shard", () => {
+  test("is the same at the edges of shards, and needs one shard", async () => {
     const limits = fc.constantFrom(1, 10, HEAD_RESULTS, HEAD_RESULTS + 1);
-    fc.assert(
+    await fc.assert(
       fc.property(termLists(), fc.integer({ min: 5, max: 200 }), limits, (entries, shardArcs, limit) => {
         const dictionary = buildDictionary(entries, open, shardArcs);
         for (const prefix of new Set(dictionary.cuts.slice(0, 8).flatMap(prefixesOf))) {
@@ -81,8 +81,8 @@ describe("completion", () => {
 });
 
 describe("typos", () => {
-  test("equal a brute-force search by edit distance", () => {
-    fc.assert(
+  test("equal a brute-force search by edit distance", async () => {
+    await fc.assert(
       fc.property(termLists(), fc.array(word(2, 5), { minLength: 5 }), (entries, prefixes) => {
         const fst = open(buildFst(entries));
         for (const prefix of prefixes.filter((prefix) => bruteForce(entries, prefix, 10).length < 10)) {
@@ -134,10 +134,10 @@ describe("stored bytes", () => {
     expect(() => open(bytes.with(Header.version, 2))).toThrow(/format 2/);
   });
 
-  test("with a forged checksum never make a search hang or fail in another way", () => {
+  test("with a forged checksum never make a search hang or fail in another way", async () => {
     const changes = fc.array(fc.tuple(fc.integer({ min: Header.terms, max: bytes.length - 1 }), fc.nat(255)));
     let refusals = 0;
-    fc.assert(
+    await fc.assert(
       fc.property(changes, (changes) => {
         const forged = bytes.slice();
         for (const [at, byte] of changes) forged[at] = byte;

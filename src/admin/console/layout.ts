@@ -1,0 +1,57 @@
+/** The frame of every console page. Pages hold no script, and load nothing. */
+import { html, raw } from "hono/html";
+import { ISOLATED, PRIVATE_HEADERS } from "../../gate/own-page.ts";
+import type { Authenticated } from "../../gate/visit.ts";
+import { hasAdminRights } from "../rights.ts";
+import { type Content, consoleUrl, link, mayChange, note } from "./parts.ts";
+import { STYLE } from "./style.ts";
+
+const ADMIN_PAGES = {
+  policy: "Policy",
+  projects: "Projects",
+  suggestions: "Suggestions",
+  messages: "Messages",
+  tokens: "Tokens",
+  audit: "Audit",
+};
+
+let styleHash: string | undefined;
+
+export async function page(visit: Authenticated, title: string, content: Content[], status = 200): Promise<Response> {
+  const current = visit.target.segments[1] ?? "";
+  const pages = Object.entries({ "": "You", ...(hasAdminRights(visit) && ADMIN_PAGES) });
+  const tabs = pages.map(
+    ([name, text]) =>
+      html`<a href="${consoleUrl(visit, name)}" ${name === current && raw('aria-current="page"')}>${text}</a>`,
+  );
+  const body = await html`<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">
+<link rel="icon" href="data:,"><title>${title} · Grokgate</title><style>${raw(STYLE)}</style></head>
+<body><a class="skip" href="#main">Skip to content</a>
+<header><div><strong>Grokgate</strong><nav aria-label="Console">${tabs}</nav></div></header>
+<main id="main" tabindex="-1"><h1>${title}</h1>${readOnlyNote(visit)}${content}</main></body></html>
+`;
+  styleHash ??= btoa(
+    String.fromCharCode(...new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(STYLE)))),
+  );
+  const headers = {
+    ...PRIVATE_HEADERS,
+    ...ISOLATED,
+    "content-type": "text/html; charset=utf-8",
+    "content-security-policy": `default-src 'none'; style-src 'sha256-${styleHash}'; img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'`,
+    // Under a stricter policy, browsers would post forms with "Origin: null".
+    "referrer-policy": "same-origin",
+  };
+  return new Response(String(body), { status, headers });
+}
+
+function readOnlyNote(visit: Authenticated): Content {
+  if (mayChange(visit)) return undefined;
+  const hostname = visit.snapshot.policy?.document.hostnames?.console;
+  if (!hostname)
+    return note(
+      "This console is read-only until the policy gives it a hostname of its own. The grokgate command can make changes.",
+    );
+  const there = Object.assign(new URL(visit.request.url), { hostname });
+  return note(["The console is read-only here. Make changes at ", link(there.href, hostname), "."]);
+}

@@ -1,0 +1,138 @@
+/** The stack as a tree, a form that explains one question on it, and the policy's history. */
+import { html } from "hono/html";
+import { readPolicy } from "../../control/blobs.ts";
+import { controlOf } from "../../env.ts";
+import { requirePolicy, requireSite } from "../../gate/readiness.ts";
+import { Refusal } from "../../gate/refusal.ts";
+import { type Authenticated, directoryFor } from "../../gate/visit.ts";
+import { type Explanation, explain, type Step } from "../../policy/explain.ts";
+import { identityOf } from "../../policy/identity.ts";
+import type { EntryReport } from "../protocol.ts";
+import { reportStack } from "../stack-report.ts";
+import { page } from "./layout.ts";
+import {
+  type Content,
+  choice,
+  consoleUrl,
+  empty,
+  facts,
+  field,
+  form,
+  type Html,
+  link,
+  note,
+  section,
+  table,
+  tag,
+  time,
+} from "./parts.ts";
+
+type Query = Record<string, string | undefined>;
+
+export async function policyPage(visit: Authenticated, query: Query): Promise<Response> {
+  const [report, history, explanation] = await Promise.all([
+    reportStack(visit),
+    controlOf(visit.env).history(),
+    explainQuery(visit, query),
+  ]);
+  const versions = history.map(({ version, atMs, by, restores }) => [
+    [
+      link(consoleUrl(visit, `policy/${version}`), `Version ${version}`),
+      " ",
+      version === report.policyVersion && tag("in force"),
+    ],
+    time(atMs),
+    by,
+    restores && `Rolled back to ${restores}`,
+  ]);
+  const answer = typeof explanation === "object" ? explanation : undefined;
+  const steps = new Map(answer?.steps.map((step) => [step.position, step]));
+  return page(visit, "Policy", [
+    report.alerts.map(note),
+    section(
+      "Explain",
+      explainForm(visit, query),
+      typeof explanation === "string" && note(explanation),
+      answer && verdict(answer),
+    ),
+    section(
+      "Stack",
+      report.entries.length > 1
+        ? tree(report.entries, steps)
+        : empty("The stack is empty, so everything is open to everyone."),
+    ),
+    section("History", table(["Version", "Pushed", "By", ""], versions, "")),
+  ]);
+}
+
+export async function versionPage(visit: Authenticated, wanted: string): Promise<Response> {
+  const found = (await controlOf(visit.env).history()).find(({ version }) => String(version) === wanted);
+  if (!found) throw new Refusal(404, "no-version", "There is no such version, or it is no longer kept.");
+  const { stored } = await readPolicy(visit.env, found.hash);
+  const about = {
+    Pushed: time(found.atMs),
+    By: found.by,
+    Files: Object.keys(stored.files).join(", "),
+    "To return to it": html`<code>grokgate rollback ${found.version}</code>`,
+  };
+  return page(visit, `Policy version ${found.version}`, [
+    section(stored.name, facts(about), html`<pre>${stored.text}</pre>`),
+  ]);
+}
+
+/** A string says what is wrong with the question. */
+async function explainQuery(
+  { snapshot, env }: Authenticated,
+  { user, id, claims, kind, name }: Query,
+): Promise<Explanation | string | undefined> {
+  if (name === undefined) return undefined;
+  let parsed: Record<string, unknown>;
+  try {
+    parsed = { ...JSON.parse(claims || "{}") };
+  } catch {
+    return 'Claims must be JSON, such as {"groups": ["payments-eng"]}.';
+  }
+  const identity = identityOf({ user: user?.trim() || undefined, id: id?.trim() || undefined, claims: parsed });
+  const entity = { kind: kind === "group" ? "group" : "project", name } as const;
+  return explain(
+    requirePolicy(snapshot),
+    requireSite(snapshot),
+    identity,
+    entity,
+    directoryFor(env, snapshot.generation),
+  );
+}
+
+function explainForm(visit: Authenticated, { user, id, claims, kind, name }: Query): Html {
+  return form("get", consoleUrl(visit, "policy"), "Explain", [
+    field("User", "user", { value: user, hint: "anonymous", wide: true }),
+    choice("Asks for a", "kind", { project: "project", group: "group" }, kind),
+    field("Named", "name", { value: name, required: visit.snapshot.catalogue?.catalogue.projectsEnabled, wide: true }),
+    field("User's id", "id", { value: id, hint: "optional" }),
+    field("Claims, as JSON", "claims", { value: claims, hint: "optional", wide: true }),
+  ]);
+}
+
+function verdict({ user, entity, decision, decidedBy, remarks }: Explanation): Content {
+  return [
+    html`<p role="status">${tag(decision)} <strong>${user}</strong> on ${entity.kind} <strong>${entity.name}</strong>. Reason: ${decidedBy}.</p>`,
+    remarks.map(empty),
+  ];
+}
+
+function tree(entries: EntryReport[], steps: ReadonlyMap<string, Step>): Html {
+  const children = Map.groupBy(entries.slice(1), ({ position }) => position.replace(/\.?\d+$/, ""));
+  const node = ({ position, name, flag, targets, health, note: fault, servers = [] }: EntryReport): Html => {
+    const step = steps.get(position);
+    const lines = [
+      targets && step?.result !== "skipped" && `For ${targets}`,
+      fault,
+      ...servers.map(({ url, state, error }) => `${url}: ${error ?? state}`),
+      ...(step?.notes ?? []),
+    ];
+    const below = children.get(position);
+    return html`<li><div>${position} <strong>${name}</strong> ${position && tag(flag)} ${health !== "ok" && tag(health)} ${step && tag(step.result)}
+${lines.map((line) => line && html`<small>${line}</small>`)}</div>${below && html`<ul>${below.map(node)}</ul>`}</li>`;
+  };
+  return html`<ul class="tree">${entries.slice(0, 1).map(node)}</ul>`;
+}

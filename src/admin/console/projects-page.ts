@@ -1,0 +1,117 @@
+/** Every project's state, and one project's runs. */
+import { html } from "hono/html";
+import { requireSite } from "../../gate/readiness.ts";
+import type { Authenticated } from "../../gate/visit.ts";
+import { recentRuns, syncStatus } from "../../sync/actions.ts";
+import type { ProjectStatus, RunReport } from "../../sync/freshness.ts";
+import { page } from "./layout.ts";
+import {
+  action,
+  type Content,
+  consoleUrl,
+  empty,
+  facts,
+  type Html,
+  link,
+  narrowed,
+  note,
+  section,
+  table,
+  tag,
+  time,
+} from "./parts.ts";
+
+export async function projectsPage(visit: Authenticated, filter: string): Promise<Response> {
+  const url = consoleUrl(visit, "projects");
+  if (!visit.snapshot.policy?.document.sync) {
+    const { shown, control } = narrowed(
+      requireSite(visit.snapshot).catalogue.projects,
+      ({ name }) => name,
+      filter,
+      url,
+    );
+    const rows = shown.map(({ name, path, indexed }) => [name, path, tag(indexed ? "indexed" : "not indexed")]);
+    return page(visit, "Projects", [
+      note('Nothing is scheduled, since the policy has no "sync" section.'),
+      section("From OpenGrok", control, table(["Project", "Path", "State"], rows, "There is no project to show.")),
+    ]);
+  }
+  const { projects, paused, lastTick, runner } = await syncStatus(visit);
+  const troubledFirst = projects.toSorted(
+    (a, b) => Number(b.stale || b.failures > 0) - Number(a.stale || a.failures > 0),
+  );
+  const { shown, control } = narrowed(troubledFirst, ({ project }) => project, filter, url);
+  const rows = shown.map((status) => [
+    link(consoleUrl(visit, "projects/runs", { project: status.project }), status.project),
+    stateOf(status),
+    time(status.lastSuccess),
+    status.nextRun ? time(status.nextRun) : "none",
+    buttons(visit, status),
+  ]);
+  const about = {
+    State: tag(paused ? "paused" : "on"),
+    "Last tick": time(lastTick),
+    Runner: runner.url,
+    "Last heard from": time(runner.lastSeen),
+  };
+  return page(visit, "Projects", [
+    runner.error && note(runner.error),
+    section(
+      "Schedule",
+      facts(about),
+      action(visit, `projects/${paused ? "resume" : "pause"}`, paused ? "Resume all" : "Pause all", {}),
+    ),
+    section(
+      "Freshness",
+      control,
+      table(["Project", "State", "Last success", "Next run", ""], rows, "There is no project to show."),
+    ),
+  ]);
+}
+
+export async function runsPage(visit: Authenticated, project: string): Promise<Response> {
+  const runs = await recentRuns(visit, project);
+  const status = (await syncStatus(visit)).projects.find((own) => own.project === project);
+  const about = status && {
+    State: stateOf(status),
+    Schedule: status.schedule && html`<code>${status.schedule}</code>`,
+    "Last success": time(status.lastSuccess),
+    Revision: status.revision && html`<code>${status.revision}</code>`,
+    "Next run": status.nextRun && time(status.nextRun),
+    Error: status.error,
+  };
+  return page(visit, project, [
+    status && about && section("Now", facts(about), buttons(visit, status)),
+    section(
+      "Runs",
+      runs.length > 0 ? html`<ol class="timeline">${runs.map(timelineItem)}</ol>` : empty("It has not run yet."),
+    ),
+  ]);
+}
+
+function stateOf({ state, paused, stale, failures }: ProjectStatus): Content {
+  return [
+    tag(state),
+    " ",
+    stale && state !== "stale" && tag("stale"),
+    paused && tag("paused"),
+    failures > 0 && html` <small>${failures} failed</small>`,
+  ];
+}
+
+function buttons(visit: Authenticated, { project, paused }: ProjectStatus): Content {
+  const pause = paused
+    ? action(visit, "projects/resume", "Resume", { project }, project)
+    : action(visit, "projects/pause", "Pause", { project }, project);
+  return [action(visit, "projects/run", "Run", { project }, project), pause];
+}
+
+function timelineItem({ state, causes, attempts, queued, started, error, stages, log }: RunReport): Html {
+  const steps = stages.map(
+    ({ name, state: own, durationMs }) =>
+      `${name}: ${own}${durationMs === undefined ? "" : ` in ${(durationMs / 1000).toFixed(1)} s`}`,
+  );
+  return html`<li>${time(started ?? queued)} ${tag(state)} <small>${causes.join(", ")}${attempts > 1 && `, attempt ${attempts}`}</small>
+${steps.length > 0 && html`<div><small>${steps.join(" → ")}</small></div>`}${error && html`<div class="bad">${error}</div>`}
+${log && html`<details><summary>Log</summary><pre>${log}</pre></details>`}</li>`;
+}

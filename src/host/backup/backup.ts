@@ -1,0 +1,46 @@
+import { renameSync, writeFileSync } from "node:fs";
+import { messageOf } from "../../lib/errors.ts";
+import { CommandError, print } from "../cli/command.ts";
+import { parseFlags, usageError } from "../cli/flags.ts";
+import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
+import { readGateState } from "../policy/sides.ts";
+import { countsAtGate } from "../suggest/count-commands.ts";
+import { SuggestApi } from "../suggest/suggest-api.ts";
+import { BACKUP_FORMAT, type Backup } from "./file.ts";
+
+const USAGE = `Usage: grokgate backup FILE.json
+
+Saves the policy in force with its lists, token hashes, messages, search counts and the schedule's
+state. The file names projects and people, so only its owner can read it. It holds no secret.
+
+${REMOTE_HELP}`;
+
+export async function run(args: string[]): Promise<number> {
+  const { values, positionals } = parseFlags(args, USAGE, URL_FLAG, 1);
+  const [file] = positionals;
+  if (file === undefined) throw usageError(USAGE, "which file?");
+  const gate = GateClient.from(values.url);
+  const { inForce: policy, report } = await readGateState(gate);
+  if (!policy) throw new CommandError("the gate has no policy yet, so there is nothing to save.");
+  const backup: Backup = {
+    format: BACKUP_FORMAT,
+    created: new Date().toISOString(),
+    policy,
+    held: report.guard?.held ?? [],
+    ...(await gate.call<Pick<Backup, "tokens" | "schedule">>("GET", "/backup")),
+    messages: (await gate.call<Pick<Backup, "messages">>("GET", "/messages")).messages,
+    counts: await countsAtGate(new SuggestApi(gate)),
+  };
+  try {
+    // An earlier backup of the same name stays whole until this one is.
+    writeFileSync(`${file}.${process.pid}.tmp`, JSON.stringify(backup), { mode: 0o600, flush: true });
+    renameSync(`${file}.${process.pid}.tmp`, file);
+  } catch (error) {
+    throw new CommandError(`cannot write ${file}: ${messageOf(error)}`);
+  }
+  const { tokens, messages, counts, schedule } = backup;
+  print(
+    `Saved the policy, ${tokens.tokens.length} tokens, ${messages.length} messages, ${counts.length} search counts and the schedule of ${schedule?.projects.length ?? 0} projects.`,
+  );
+  return 0;
+}

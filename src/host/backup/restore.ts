@@ -1,0 +1,67 @@
+import { CommandError, print } from "../cli/command.ts";
+import { parseFlags, usageError } from "../cli/flags.ts";
+import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
+import { DEFAULT_POLICY_FILE, importPlugins } from "../policy/policy-file.ts";
+import { publish } from "../policy/publish.ts";
+import { readGateState } from "../policy/sides.ts";
+import { restoreCounts } from "../suggest/count-commands.ts";
+import { SuggestApi } from "../suggest/suggest-api.ts";
+import { type Backup, readBackupFile } from "./file.ts";
+
+const USAGE = `Usage: grokgate restore FILE.json [--force] [--allow-unknown]
+
+Pushes a backup's policy, and adds its tokens, messages, search counts and schedule. It deletes
+nothing, and running it again adds nothing twice.
+
+  --force          Restore onto a gate that has a policy. Tokens revoked since the backup work again
+  --allow-unknown  As for push
+${REMOTE_HELP}`;
+
+const FLAGS = { ...URL_FLAG, force: { type: "boolean" }, "allow-unknown": { type: "boolean" } } as const;
+
+export async function run(args: string[]): Promise<number> {
+  const { values, positionals } = parseFlags(args, USAGE, FLAGS, 1);
+  const [file] = positionals;
+  if (file === undefined) throw usageError(USAGE, "which file?");
+  const backup = readBackupFile(file);
+  const gate = GateClient.from(values.url);
+  const state = await readGateState(gate);
+  if (!values.force && state.inForce) {
+    throw new CommandError(
+      "this gate has a policy. Restoring replaces it, and revives tokens revoked since the backup. Pass --force to go on.",
+    );
+  }
+  if (!values.force && backup.held.length > 0) {
+    throw new CommandError(
+      `restoring would release ${backup.held.join(", ")}, held as possible renames. Pass --force to go on.`,
+    );
+  }
+  await publish(gate, state, backup.policy, await importPlugins(DEFAULT_POLICY_FILE), {
+    allowUnknown: values["allow-unknown"],
+  });
+  const restore = async (part: string, body: unknown): Promise<number> =>
+    (await gate.call<{ restored: number }>("POST", `/backup/${part}`, body)).restored;
+  if (backup.schedule) print(`Restored the schedule of ${await restore("schedule", backup.schedule)} projects.`);
+  print(`Restored ${await restore("tokens", backup.tokens)} tokens.`);
+  print(`Restored ${await restoreMessages(gate, backup.messages)} messages.`);
+  return restoreCounts(new SuggestApi(gate), backup.counts);
+}
+
+/** Each keeps its time of expiry. */
+async function restoreMessages(gate: GateClient, saved: Backup["messages"]): Promise<number> {
+  const keyOf = ({ text, level, tags }: Backup["messages"][number]): string => JSON.stringify([text, level, tags]);
+  const present = new Set((await gate.call<Pick<Backup, "messages">>("GET", "/messages")).messages.map(keyOf));
+  let restored = 0;
+  for (const message of saved) {
+    const seconds = Math.round((Date.parse(message.expires) - Date.now()) / 1000);
+    if (seconds <= 0 || present.has(keyOf(message))) continue;
+    await gate.call("POST", "/messages", {
+      text: message.text,
+      tags: message.tags,
+      messageLevel: message.level,
+      duration: `PT${seconds}S`,
+    });
+    restored++;
+  }
+  return restored;
+}

@@ -1,0 +1,58 @@
+import type { Keeper } from "./keeper.ts";
+import type { SavedSchedule } from "./saved.ts";
+import { joinWork, NO_WORK, type State } from "./state.ts";
+
+export function saveSchedule(state: State | undefined): SavedSchedule {
+  const projects = [...(state?.projects.values() ?? [])].map((project) => {
+    const works = [project.current?.work, project.next?.work].filter((work) => work !== undefined);
+    const {
+      name,
+      paused,
+      indexedAtMs,
+      lastAttemptAtMs,
+      lastSuccessAtMs,
+      last,
+      failures,
+      error,
+      revision,
+      fingerprint,
+    } = project;
+    const owed = works.length > 0 ? works.reduce(joinWork, NO_WORK) : undefined;
+    return {
+      name,
+      paused,
+      indexedAtMs,
+      lastAttemptAtMs,
+      lastSuccessAtMs,
+      last,
+      failures,
+      error,
+      revision,
+      fingerprint,
+      recheck: project.recheck,
+      owed,
+    };
+  });
+  return { paused: state?.site.paused ?? false, projects };
+}
+
+/** Returns how many projects the plan has of those saved. A record of a later success is left as it is. */
+export function restoreSchedule(keeper: Keeper, saved: SavedSchedule): number {
+  const loaded = keeper.read();
+  if (!loaded) return 0;
+  const known = saved.projects.filter(({ name }) => loaded.state.projects.has(name));
+  keeper.apply({ kind: "pause", paused: saved.paused }, () => {
+    for (const { owed: _, paused, ...record } of known) {
+      const project = loaded.state.projects.get(record.name);
+      if (project)
+        Object.assign(project, { paused }, (project.lastSuccessAtMs ?? 0) <= (record.lastSuccessAtMs ?? 0) && record);
+    }
+    const changes = { projects: new Set(known.map(({ name }) => name)), ended: [], details: new Map() };
+    keeper.store.save(loaded.state, changes, loaded.plan.history);
+  });
+  for (const alike of Map.groupBy(known, ({ owed }) => JSON.stringify(owed)).values()) {
+    const work = alike[0]?.owed;
+    if (work) keeper.apply({ kind: "trigger", projects: alike.map(({ name }) => name), cause: "recheck", work });
+  }
+  return known.length;
+}
