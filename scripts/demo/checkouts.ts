@@ -1,6 +1,6 @@
 /** Real Git repositories for the stand-in origin's projects: an upstream for each, and a clone under a source root. */
 import { execFileSync } from "node:child_process";
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import type { World } from "./origin/world.ts";
 
@@ -18,7 +18,7 @@ export function commitFiles(upstream: string, files: Record<string, string>): st
     mkdirSync(dirname(join(upstream, name)), { recursive: true });
     writeFileSync(join(upstream, name), text);
   }
-  git(upstream, "init", "-q", "-b", "main");
+  if (!existsSync(join(upstream, ".git"))) git(upstream, "init", "-q", "-b", "main");
   git(upstream, "add", "-A");
   git(upstream, "commit", "-qm", `Change ${Object.keys(files).join(", ")}`);
   return git(upstream, "rev-parse", "HEAD");

@@ -61,6 +61,7 @@ describe.skipIf(!isSetUp)("the runner's built-in steps, with the real indexer an
     expect(run.stages.map(({ name, state }) => `${name} ${state}`)).toEqual([
       "mirror ok",
       "reindex-project ok",
+      "reopen index ok",
       "suggestions ok",
     ]);
     expect(run.log).not.toContain(ORIGIN_TOKEN);

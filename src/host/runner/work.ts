@@ -92,23 +92,36 @@ class Attempt {
     const differs = ({ local, upstream = local }: (typeof revisions)[number]): number => Number(local !== upstream);
     const shown = [...revisions.slice(0, 1), ...revisions.slice(1).sort((a, b) => differs(b) - differs(a))];
     const fingerprint = known.length > 0 ? digest(...known.sort()) : undefined;
+    // A retry may find the index done and only this left to do.
+    if (status === "synced" || status === "degraded" || (status === "unchanged" && work.suggest))
+      await this.#reopen(pipeline);
     return { outcome: status, cause, revisions: shown.slice(0, REVISIONS_MAX), fingerprint };
   }
 
+  /**
+   * OpenGrok's indexer tells the web app that a project is indexed before it commits the index (`IndexDatabase.update`).
+   * The web app then often reopens the old index, and keeps searching that. So it is told once more.
+   */
+  async #reopen({ connection, config }: Pipeline): Promise<void> {
+    const headers = { ...connection.headers, ...config.headers };
+    if (!headers.authorization) {
+      this.#log +=
+        "Without ORIGIN_TOKEN, OpenGrok cannot be told to reopen the index, and may go on searching the old one.\n";
+      return;
+    }
+    const webApp = new WebApp({ ...connection, headers }, this.#context);
+    await this.#stage("reopen index", async () => {
+      if (await webApp.isIndexed(this.#job.project)) await webApp.markIndexed(this.#job.project);
+    });
+  }
+
   /** In a process of its own, since a large build would hold up heartbeats. Returns why it failed, if it did. */
-  async #suggest(): Promise<string | undefined> {
-    const startedAtMs = performance.now();
-    this.#begin("suggestions");
-    try {
+  #suggest(): Promise<string | undefined> {
+    return this.#stage("suggestions", async () => {
       const output = await this.#publish();
       // A long pass over the site can replace what a project's own run has published meanwhile with an older build.
       if (this.#job.project === WHOLE_SITE && /: published$/m.test(output)) await this.#publish();
-      this.#end("ok", performance.now() - startedAtMs);
-      return undefined;
-    } catch (error) {
-      this.#end("failed", performance.now() - startedAtMs);
-      return messageOf(error);
-    }
+    }).then(() => undefined, messageOf);
   }
 
   async #publish(): Promise<string> {
@@ -128,6 +141,18 @@ class Attempt {
     const dataRoot = opengrok.dataRoot ?? (await new WebApp(connection, this.#context).dataRoot());
     const flags = ["--data-root", dataRoot, "--lib", opengrok.lib, ...(opengrok.java ? ["--java", opengrok.java] : [])];
     return [process.execPath, ownProgram("grokgate"), "suggest", "publish", ...flags];
+  }
+
+  async #stage(name: string, work: () => Promise<void>): Promise<void> {
+    const startedAtMs = performance.now();
+    let state: Stage["state"] = "failed";
+    this.#begin(name);
+    try {
+      await work();
+      state = "ok";
+    } finally {
+      this.#end(state, performance.now() - startedAtMs);
+    }
   }
 
   #begin(name: string): void {

@@ -108,7 +108,7 @@ await gate.admin.call("POST", "/messages", {
 async function stirHidden({ projects, noticeTags }) {
   await gate.admin.call("DELETE", "/messages?tag=hush");
   await gate.admin.call("POST", "/messages", {
-    text: String(noticeTags),
+    text: `About ${noticeTags}`,
     tags: ["hush", ...noticeTags],
     messageLevel: "error",
   });

@@ -34,7 +34,6 @@ describe.skipIf(!needProgram("git", "git"))("a commit upstream", () => {
           },
         },
         { command: { args: ["sh", inFolder("wait.sh")] } },
-        { call: { uri: "%URL%/api/v1/projects/%PROJECT%/indexed", method: "PUT" } },
       ],
     });
     const command = [process.execPath, join(import.meta.dirname, "../../../scripts/demo/publish.ts"), inFolder("src")];
@@ -57,7 +56,7 @@ describe.skipIf(!needProgram("git", "git"))("a commit upstream", () => {
     expect(run.stages.map(({ name, state }) => `${name} ${state}`)).toEqual([
       "mirror ok",
       "sh ok",
-      "PUT call ok",
+      "reopen index ok",
       "suggestions ok",
     ]);
   });

@@ -21,10 +21,17 @@ case "$1" in
 esac`;
 const ORIGIN_TOKEN = "the-token-of-the-origin";
 
+/** The web app has every project as indexed, and fails to take the news about one of them. */
+const reopened = [];
+const webApp = await serve(({ method, url }) => {
+  if (method === "PUT") reopened.push(url.split("/").at(-2));
+  return method === "PUT" && url.includes("unheard") ? { status: 500 } : { body: "true" };
+});
 const gatePort = await freePort();
 const site = await runnerSite(
   {
     gate: `http://127.0.0.1:${gatePort}/source`,
+    opengrok: { url: webApp.base },
     sync: "sync.yml",
     suggestions: { command: ["sh", "-c", 'echo "$*" >> "$TMPDIR/published"; [ "$2" != unbuildable ]', "sh"] },
   },
@@ -55,7 +62,7 @@ const startGate = () =>
   );
 let gate = await startGate();
 await site.start();
-afterAll(() => Promise.all([site.stop(), gate.close()]));
+afterAll(() => Promise.all([site.stop(), gate.close(), webApp.close()]));
 
 let leases = 0;
 const jobFor = (project, more = {}) => {
@@ -130,7 +137,7 @@ describe("the runner", () => {
     const { stages, result } = await reportOn(job, (report) => report.result);
     expect([result.outcome, stages.map(({ name, state }) => `${name} ${state}`)]).toEqual([
       "synced",
-      ["sh ok", "suggestions ok"],
+      ["sh ok", "reopen index ok", "suggestions ok"],
     ]);
     await eventually(() => expect(jobFiles()).toEqual([]));
     await offer(job);
@@ -165,6 +172,16 @@ describe("the runner", () => {
     expect(results.map(({ outcome }) => outcome)).toEqual(["unchanged", "ignored", "unchanged", "unchanged", "synced"]);
     expect(results.map(({ suggestError }) => Boolean(suggestError))).toEqual([false, false, false, false, true]);
     expect(read("published")).toBe("-- idle\n\n-- unbuildable\n");
+  });
+
+  it("tells OpenGrok to reopen the index after the steps, and fails the run if it cannot", async () => {
+    reopened.length = 0;
+    const results = [];
+    for (const project of ["idle", "plain", "unheard"]) results.push(await resultOf(await offer(jobFor(project))));
+    expect([results.map(({ outcome }) => outcome), reopened]).toEqual([
+      ["unchanged", "synced", "failed"],
+      ["plain", "unheard"],
+    ]);
   });
 
   it("ends a step at the deadline, when the lease is revoked, and for a newer lease", async () => {
