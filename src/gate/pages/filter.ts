@@ -123,7 +123,7 @@ class PageFilter {
       const project = view.site.projectsAround(path === undefined ? (folder ?? []) : decodePath(path)).at(-1);
       const badge = project && notices.projectBadge(project.name, [MAIN_TAG]);
       if (!badge) return false;
-      const href = escapeMarkup(`${contextPath}/xref${encodePath(segmentsOf(project.path), true)}`);
+      const href = escapeMarkup(`${contextPath}/xref${encodePath(segmentsOf(project.path))}`);
       append(path === undefined ? ` ${badge}` : ` <a href="${href}">${badge}</a>`);
     } else if (attributes.id === "results" && (favourites || selection)) {
       const banner = favourites ? notices.homeBanner() : notices.searchBanner(selected);
@@ -154,7 +154,8 @@ class PageFilter {
       // The first block grows to take in the second, once its rows are known too.
       this.#firstPanel ??= element;
       this.#editor.replaceWithGap({ ...this.#firstPanel, end: element.end }, this.#homeTable.render());
-    } else if (this.#context.favourites && element.parent?.attributes.id === "results") this.#editor.evenGap(element);
+    } else if (this.#context.favourites && element.attributes.id === "results") this.#editor.evenLastGap(element);
+    else if (this.#context.favourites && element.parent?.attributes.id === "results") this.#editor.evenGap(element);
     else return false;
     return true;
   }
@@ -163,7 +164,8 @@ class PageFilter {
     const { name, attributes, parent } = element;
     if (name === "tbody" && parent?.attributes.id === "dirlist") {
       this.#editor.replace(element.innerStart, element.innerEnd, `\n${this.#keptEntries.join("\n")}\n`);
-    } else if (this.#context.folder?.length === 0 && parent?.attributes.id === "content") {
+    } else if (this.#context.folder?.length === 0 && attributes.id === "content") this.#editor.evenLastGap(element);
+    else if (this.#context.folder?.length === 0 && parent?.attributes.id === "content") {
       // Beside its table, the root's listing can show a README that belongs to no project.
       const isWanted =
         attributes.id === "dirlist"

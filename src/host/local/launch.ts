@@ -14,8 +14,6 @@ export interface LaunchOptions extends LocalGateOptions {
   allowUnknown?: boolean;
   /** Called once the first policy is in force. The cron begins when it is done. */
   onReady(gate: LocalGate): void | Promise<void>;
-  /** Called while the gate still answers. */
-  onStopping?(): Promise<void>;
 }
 
 const WORKER_VARIABLE = /^(ORIGIN_TOKEN|ORIGIN_TIMEOUT_MS|ADMIN_TOKEN|RUNNER_\w+|POLICY_\w+)$/;
@@ -26,7 +24,7 @@ export function workerVariables(): Record<string, string> {
   return Object.fromEntries(entries) as Record<string, string>;
 }
 
-/** Resolves with the exit code. */
+/** Resolves only when the first policy is refused, with the exit code. Miniflare itself handles signals. */
 export async function launch(options: LaunchOptions): Promise<number> {
   const { policyFile, allowUnknown, stateFolder } = options;
   checkSettings(options);
@@ -38,22 +36,20 @@ export async function launch(options: LaunchOptions): Promise<number> {
   });
 
   const stop = new AbortController();
-  for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => stop.abort(0));
   const hadPolicy = (await gate.client.call<{ versions: PolicyVersion[] }>("GET", "/policy")).versions.length > 0;
   let isReady = false;
   const onSettled = (isInForce: boolean): void => {
     if (isReady) return;
     isReady = isInForce || hadPolicy;
     if (isReady) void Promise.resolve(options.onReady(gate)).then(() => fireEachMinute(gate, stop.signal));
-    else stop.abort(1);
+    else stop.abort();
   };
   try {
     await keepPushed(gate.client, policyFile, { allowUnknown, signal: stop.signal, onSettled });
   } finally {
-    await options.onStopping?.();
     await gate.close();
   }
-  return stop.signal.reason;
+  return 1;
 }
 
 /** Stands in for the Cron Trigger: once now, and then as each minute begins. */

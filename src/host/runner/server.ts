@@ -45,6 +45,8 @@ export function createRunnerServer(options: ServerOptions): Server {
       () => response.destroy(),
     );
   });
+  // Longer than a tunnel or proxy keeps its idle connections, so that none closes under a call.
+  server.keepAliveTimeout = 120_000;
   server.maxConnections = CONNECTIONS_MAX;
   return server;
 }
