@@ -43,6 +43,12 @@ export class Schedule extends DurableObject<Env> {
     this.#keeper.adopt(source);
   }
 
+  /** Cancels every run. */
+  withdraw(changes: number): void {
+    const last = this.#keeper.store.plan();
+    if (last) this.#keeper.adopt({ ...last, changes, projects: [], withdrawn: true });
+  }
+
   tick(slotMs: number): void {
     this.#keeper.apply({ kind: "tick", slotMs });
   }

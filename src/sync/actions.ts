@@ -60,8 +60,13 @@ export async function currentSchedule({ env, snapshot }: Holder): Promise<Durabl
 
 /** What the Cron Trigger does: two calls to the schedule object at most, however many projects there are. */
 export async function tick(holder: Holder, slotMs: number): Promise<void> {
-  if (!holder.snapshot.policy?.document.sync || !holder.snapshot.site) return;
-  await (await currentSchedule(holder)).tick(slotMs);
+  const { policy, site, versions } = holder.snapshot;
+  if (!site) return;
+  if (policy?.document.sync) await (await currentSchedule(holder)).tick(slotMs);
+  else if (told.has(site)) return;
+  // Runs that were queued under an earlier policy would otherwise go on being offered.
+  else await scheduleOf(holder.env).withdraw(versions.changes);
+  told.add(site);
   supersedeBoard();
 }
 

@@ -4,7 +4,7 @@ import { cronProblem } from "./cron.ts";
 import { spanMs } from "./span.ts";
 
 export const OFF = "off";
-export const CONCURRENCY_MAX = 64;
+const CONCURRENCY_MAX = 64;
 const OVERRIDES_MAX = 5000;
 
 const isOff = (value: unknown): boolean => value === false || (typeof value === "string" && /^off$/i.test(value));
@@ -41,10 +41,15 @@ export const baseUrl = z
   )
   .transform((text) => new URL(text).href.replace(/\/+$/, ""));
 
+const unquoted = (value: unknown): unknown =>
+  typeof value === "string" && /^\d+$/.test(value) ? Number(value) : value;
+const count = (least: number, most: number): z.ZodOptional<z.ZodType<number>> =>
+  z.preprocess(unquoted, z.int().min(least).max(most)).optional();
+
 const rules = {
   schedule: schedule.optional(),
   timeout: span.optional(),
-  retries: z.int().min(0).max(10).optional(),
+  retries: count(0, 10),
   maxAge: spanOrOff.optional(),
   staleAfter: spanOrOff.optional(),
 };
@@ -55,7 +60,10 @@ const names = z.preprocess(
 );
 
 const hook = z.strictObject({
-  service: z.enum(["github", "gitlab"]),
+  service: z
+    .string()
+    .toLowerCase()
+    .pipe(z.enum(["github", "gitlab"])),
   secret: z.string().regex(/^POLICY_\w+$/, "must be the name of a Worker secret that starts with POLICY_."),
   projects: names,
   repositories: z.record(z.string(), names).optional(),
@@ -64,11 +72,11 @@ const hook = z.strictObject({
 export const syncSchema = z.strictObject({
   runner: baseUrl,
   ...rules,
-  concurrency: z.int().min(1).max(CONCURRENCY_MAX).optional(),
+  concurrency: count(1, CONCURRENCY_MAX),
   heartbeatTimeout: span.optional(),
   retryDelay: span.optional(),
   burstDelay: spanFrom(0).optional(),
-  history: z.int().min(1).max(100).optional(),
+  history: count(1, 100),
   projects: z
     .record(z.string(), z.strictObject(rules))
     .refine((all) => Object.keys(all).length <= OVERRIDES_MAX, `has over ${OVERRIDES_MAX} keys. Use patterns.`)

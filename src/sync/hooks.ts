@@ -85,7 +85,8 @@ async function serveReports(entered: Entered): Promise<Response> {
   }
   const ended = await (await currentSchedule(entered)).report(call, checked(reportsSchema, value).reports);
   if (!ended) throw unsigned("the call is a replay");
-  supersedeBoard();
+  // A mere heartbeat changes nothing that readers see.
+  if (ended.length > 0) supersedeBoard();
   const receipt = JSON.stringify({ ended });
   return new Response(receipt, {
     headers: { ...PRIVATE_HEADERS, ...(await replyHeaders(channel, call, 200, receipt)) },

@@ -15,6 +15,8 @@ export interface PlanSource {
   projects: string[];
   /** The suggester's `rebuildCronConfig`. */
   suggestSchedule: string | null;
+  /** Set once the policy has lost its `sync` section. Nothing is planned then. */
+  withdrawn?: boolean;
 }
 
 export interface Rules {
@@ -67,7 +69,7 @@ function rulesOf(own: Pick<SyncConfig, "schedule" | "timeout" | "retries" | "max
   };
 }
 
-export function makePlan({ sync, projects, suggestSchedule }: PlanSource): Plan {
+export function makePlan({ sync, projects, suggestSchedule, withdrawn }: PlanSource): Plan {
   const general = rulesOf(sync);
   const byKey = new Map(Object.entries(sync.projects ?? {}).map(([key, own]) => [key, rulesOf({ ...sync, ...own })]));
   // Most keys are names. Leaving those out keeps the work at projects times patterns.
@@ -88,6 +90,6 @@ export function makePlan({ sync, projects, suggestSchedule }: PlanSource): Plan 
     retryDelayMs: msOf(retryDelay),
     burstDelayMs: msOf(burstDelay),
     history,
-    rules,
+    rules: withdrawn ? new Map() : rules,
   };
 }

@@ -27,6 +27,8 @@ const HEAD_START_MS = HOUR_MS;
 export const OFFER_PAUSE_MS = 10_000;
 const OFFER_PAUSE_MS_MAX = 60_000;
 const HEARTBEAT_MS_MAX = 30_000;
+/** The runner gives up this much before the deadline, so that the log of a hung step still arrives in time. */
+const REPORT_MARGIN_MS = 60_000;
 
 const SYNC: Work = { ...NO_WORK, sync: true };
 const FULL: Work = { ...SYNC, force: true };
@@ -112,7 +114,8 @@ class Step {
     if (project.goneAtMs === undefined) {
       this.#touch(project).goneAtMs = this.#nowMs;
       while (project.current) {
-        project.current.error = "the project is no longer in OpenGrok's list";
+        project.current.error =
+          "the project is no longer in OpenGrok's list, or the policy no longer has a sync section";
         this.#end(project, project.current, "cancelled");
       }
     } else if (this.#nowMs - project.goneAtMs >= GONE_KEPT_MS) this.#state.projects.delete(this.#touch(project).name);
@@ -317,12 +320,13 @@ class Step {
 
   #offer(project: ProjectState, run: Run, lease: Lease): void {
     lease.dueAtMs = this.#nowMs + Math.min(OFFER_PAUSE_MS * 2 ** lease.offers++, OFFER_PAUSE_MS_MAX);
+    const { timeoutMs } = this.#rulesOf(project);
     this.#out.offers.push({
       lease: lease.number,
       run: run.id,
       project: this.#touch(project).name,
       work: lease.work,
-      timeoutMs: this.#rulesOf(project).timeoutMs,
+      timeoutMs: timeoutMs - Math.min(Math.floor(timeoutMs / 10), REPORT_MARGIN_MS),
       heartbeatMs: Math.min(Math.ceil(this.#plan.heartbeatTimeoutMs / 4), HEARTBEAT_MS_MAX),
     });
   }

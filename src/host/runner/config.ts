@@ -48,13 +48,17 @@ const ldapServer = z
 
 const ldap = z.strictObject({
   servers: someOf(ldapServer),
-  bases: someOf(text),
+  // Unquoted in brackets, one DN becomes several, and the last of them would open the whole directory.
+  bases: someOf(text).refine(
+    (dns) => dns.length < 2 || dns.every((dn) => dn.includes(",")),
+    'looks like one DN split at its commas. Put each in quotes: ["ou=people,dc=example,dc=com"].',
+  ),
   filters: someOf(filter),
   attributes: listOf(text),
 });
 
 const schema = z.strictObject({
-  version: z.literal(1),
+  version: z.preprocess((value) => (value === "1" ? 1 : value), z.literal(1)),
   url: baseUrl.optional(),
   listen,
   gate: baseUrl.optional(),

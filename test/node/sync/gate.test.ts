@@ -382,9 +382,11 @@ describe("the policy's sync section", () => {
     expect(await notices("pub")).toEqual([]);
   });
 
-  it("without one, says that nothing is scheduled", async () => {
+  it("without one, cancels what was queued and says that nothing is scheduled", async () => {
+    const id = await trigger("pub");
     await gate.pushUsual();
     await gate.fireCron();
+    expect((await runOf(id)).state).toBe("cancelled");
     await expect(trigger("pub")).rejects.toThrow(/no "sync" section/);
     expect((await health()).json().code).toBe("no-sync");
     expect((await gate.get(U2, "/_grokgate/v1/freshness")).json()).toEqual({ projects: [] });

@@ -246,6 +246,7 @@ describe("runner.yml", () => {
     ["sync: sync.yml", { RUNNER_SECRET: "short" }, /32 characters/],
     ["sync: sync.yml", { GROKGATE_TOKEN: "" }, /suggest scope/],
     ["sync: sync.yml", { GROKGATE_URL: "" }, /name the gate/],
+    [ldap("A_B").replace("bases: b", "bases: [ou=people,dc=com]"), {}, /split at its commas/],
     [ldap("hunter2"), {}, /name of an environment variable/],
     [ldap("LDAP_PASSWORD"), {}, /is not set/],
   ])("refuses %j with %j", (text, env, why) => expect(() => check(`version: 1\n${text}\n`, env)).toThrow(why));

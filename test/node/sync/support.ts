@@ -1,4 +1,4 @@
-import { type ChildProcess, execFile, spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -8,11 +8,12 @@ import { stringify } from "yaml";
 import { freePort, serve } from "../../../scripts/demo/serve.ts";
 import { REPORTS_PATH, receiptSchema } from "../../../src/sync/protocol.ts";
 import { replyHeaders, signedPost, verifyCall } from "../../../src/sync/signing.ts";
+import { ROOT, grokgate as runCommand } from "../../support/cli.ts";
 import { ADMIN_TOKEN } from "../../support/gate.ts";
 
 export { freePort };
 export const RUNNER_SECRET = "the-runner-secret-of-these-tests-0123456789";
-const PROGRAM = join(import.meta.dirname, "../../../bin/grokgate.js");
+const PROGRAM = join(ROOT, "bin/grokgate.js");
 
 const scratch = mkdtempSync(join(tmpdir(), "grokgate-sync-"));
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
@@ -23,12 +24,7 @@ export const eventually = (check) => vi.waitFor(check, { timeout: 90_000, interv
 
 /** Runs the command line against a gate. */
 export function grokgate(gate, args, env = {}) {
-  const options = { env: { ...process.env, GROKGATE_URL: gate?.url, GROKGATE_TOKEN: ADMIN_TOKEN, ...env } };
-  return new Promise((resolve) => {
-    execFile(process.execPath, [PROGRAM, ...args], options, (error, stdout, stderr) =>
-      resolve({ code: error?.code ?? 0, stdout, stderr }),
-    );
-  });
+  return runCommand(args, { env: { GROKGATE_URL: gate?.url, GROKGATE_TOKEN: ADMIN_TOKEN, ...env } });
 }
 
 /** A server that checks signed calls as `recipient`, and signs what `answer` gives for their JSON. */
