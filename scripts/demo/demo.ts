@@ -8,7 +8,6 @@ import { GateClient } from "../../src/host/cli/gate-client.ts";
 import { formatTable } from "../../src/host/cli/table.ts";
 import { findProgram } from "../../src/host/find-program.ts";
 import { launch } from "../../src/host/local/launch.ts";
-import type { Runner } from "../../src/host/runner/runner.ts";
 import { checkOutWorld } from "./checkouts.ts";
 import { type Issuer, startIssuer } from "./issuer.ts";
 import { startOrigin } from "./origin/origin.ts";
@@ -30,7 +29,6 @@ export async function runDemo(port: number): Promise<number> {
   writeFileSync(policyFile, policy);
   const [adminToken, runnerSecret] = [randomBytes(24).toString("hex"), randomBytes(24).toString("hex")];
   writeFileSync(join(folder, "admin-token"), adminToken, { mode: 0o600 });
-  let runner: Runner | undefined;
   async function furnish(gateUrl: string): Promise<void> {
     const admin = new GateClient(gateUrl, adminToken);
     await publishWorld(admin, origin.world);
@@ -45,7 +43,9 @@ export async function runDemo(port: number): Promise<number> {
       scopes: ["suggest", "messages"],
     });
     const secrets = { RUNNER_SECRET: runnerSecret, GROKGATE_TOKEN: token };
-    runner = await startDemoRunner({ folder, port: runnerPort, origin, gateUrl, secrets });
+    const runner = await startDemoRunner({ folder, port: runnerPort, origin, gateUrl, secrets });
+    // Closing signals the steps at once, which is all that there is time for.
+    process.prependOnceListener("exit", () => void runner.close());
   }
   try {
     if (!findProgram("git")) throw new CommandError("the demo needs git, for its sample repositories.");
@@ -60,7 +60,6 @@ export async function runDemo(port: number): Promise<number> {
         await furnish(url).catch((error: unknown) => console.error(`A part of the demo is missing. ${error}`));
         console.log(tour(url, issuer.url, folder));
       },
-      onStopping: async () => runner?.close(),
     });
   } finally {
     await Promise.all([origin.close(), issuer.close()]);

@@ -1,14 +1,18 @@
-import type { Env } from "../env.ts";
 import { type Channel, type Outgoing, parseSecrets, signedPost } from "./signing.ts";
 
+/** The Worker's bindings, or the environment of a command that asks a directory as the gate would. */
+export type RunnerSecrets = Partial<
+  Record<"RUNNER_SECRET" | "RUNNER_ACCESS_CLIENT_ID" | "RUNNER_ACCESS_CLIENT_SECRET", string>
+>;
+
 /** @throws SignatureError */
-export function channelTo(env: Env, runner: string): Channel {
+export function channelTo(env: RunnerSecrets, runner: string): Channel {
   return { runner, secrets: parseSecrets(env.RUNNER_SECRET) };
 }
 
 /** A signed call from the gate, with a service token if the runner is behind Cloudflare Access. */
 export async function callRunner<Answer>(
-  env: Env,
+  env: RunnerSecrets,
   runner: string,
   call: Pick<Outgoing<Answer>, "path" | "body" | "answer" | "timeoutMs">,
 ): Promise<Answer> {

@@ -1,7 +1,8 @@
-import { appendFileSync } from "node:fs";
+import { appendFileSync, readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { commitFiles } from "../../scripts/demo/checkouts.ts";
 import { CHROMIUM, openBrowser } from "../support/browser.ts";
-import { EVENTUALLY, startScript } from "../support/cli.ts";
+import { EVENTUALLY, grokgate, startScript } from "../support/cli.ts";
 
 let demo;
 const printed = (pattern) => pattern.exec(demo.output)[1];
@@ -45,4 +46,24 @@ it("has three accounts of different rights, and reloads when its list changes", 
   expect(counts).toEqual([5, 4, 2]);
   appendFileSync(printed(/to (\S+skunkworks.txt)/), "contractor@example.com\n");
   await expect.poll(() => projectsOf("contractor@example.com"), EVENTUALLY).toContain("skunkworks");
+});
+
+it("fires the cron itself, and brings a commit to search and suggestions", async () => {
+  const env = {
+    GROKGATE_URL: printed(/GROKGATE_URL=(\S+)/),
+    GROKGATE_TOKEN: readFileSync(printed(/cat (\S+token)/), "utf8"),
+  };
+  const token = await (await fetch(`${printed(/Sign in +(\S+)/)}token?email=lead@example.com`)).text();
+  const ask = async (path) =>
+    (await fetch(env.GROKGATE_URL + path, { headers: { authorization: `Bearer ${token}` } })).json();
+  const successes = async () =>
+    (await ask("/_grokgate/v1/freshness")).projects.filter(({ lastSuccess }) => lastSuccess);
+  await expect.poll(successes, EVENTUALLY).toHaveLength(5);
+
+  commitFiles(printed(/\(cd (\S+)/), { "gift.c": "int gift_wrap;" });
+  expect((await grokgate(["run", "web-shop", "--wait"], { env })).code).toBe(0);
+  expect((await ask("/api/v1/search?full=gift_wrap")).resultCount).toBe(1);
+  const completed = async () =>
+    (await ask("/api/v1/suggest?field=full&full=gif&caret=3&projects[]=web-shop")).suggestions;
+  await expect.poll(completed, EVENTUALLY).toMatchObject([{ phrase: "gift_wrap" }]);
 });

@@ -34,8 +34,12 @@ const tls = OPENSSL && makeCertificate(OPENSSL, folder.path);
 // Miniflare reads this as it is imported.
 vi.stubEnv("NODE_EXTRA_CA_CERTS", tls?.certificate);
 const { ADMIN_TOKEN, jwtUser, startGate } = await import("../support/gate.ts");
+const { ldapRunner, RUNNER_SECRET } = await import("./sync/ldap-runner.ts");
 
-describe.skipIf(!SLAPD || !OPENSSL)("LDAP, against slapd", () => {
+afterAll(() => folder.remove());
+
+describe.skipIf(!SLAPD || !OPENSSL).each(["a socket", "the runner"])("LDAP, against slapd, through %s", (transport) => {
+  let runner;
   let gate;
   let first;
   let second;
@@ -47,7 +51,10 @@ describe.skipIf(!SLAPD || !OPENSSL)("LDAP, against slapd", () => {
       projects: NAMES.map((name) => ({ name, files: { a: "text" } })),
       groups: [{ name: "sevens", pattern: ".*7" }],
     };
-    const variables = { POLICY_LDAP: BIND_PASSWORD, POLICY_WRONG: "not-the-password" };
+    const passwords = { POLICY_LDAP: BIND_PASSWORD, POLICY_WRONG: "not-the-password" };
+    runner = transport === "the runner" ? await ldapRunner(passwords, tls.certificate) : undefined;
+    // With the runner, the gate is given no password.
+    const variables = runner ? { RUNNER_SECRET } : passwords;
     [gate, first, second] = await Promise.all([
       startGate(world, { variables }),
       startSlapd(ENTRIES, { tls }),
@@ -59,8 +66,7 @@ describe.skipIf(!SLAPD || !OPENSSL)("LDAP, against slapd", () => {
     for (const server of [first, second]) server.signal("SIGCONT");
   });
   afterAll(async () => {
-    await Promise.all([gate, first, second, hooks].map((own) => own?.close()));
-    folder.remove();
+    await Promise.all([gate, first, second, hooks, runner].map((own) => own?.close()));
   });
 
   const ldap = (plugin, setup, more = {}) => ({ plugin: `Ldap${plugin}Plugin`, flag: "REQUIRED", setup, ...more });
@@ -74,8 +80,11 @@ describe.skipIf(!SLAPD || !OPENSSL)("LDAP, against slapd", () => {
       stack: [jwtUser(gate.issuer, { usernameClaim: "name" }), ...stack],
     },
   });
-  const poolFile = (pool) => stringify({ servers: [bound(first.url)], searchBase: BASE, ...pool });
-  const push = (stack, pool = {}, files = {}) => gate.push(policy(stack), { "ldap.yml": poolFile(pool), ...files });
+  const poolFile = (pool) => stringify({ servers: [bound(first.url)], searchBase: BASE, relay: runner?.url, ...pool });
+  async function push(stack, pool = {}, files = {}) {
+    await gate.push(policy(stack), { "ldap.yml": poolFile(pool), ...files });
+    await runner?.allow(pool.servers ?? [bound(first.url)], stack);
+  }
   const get = async (name, path = "/raw/p1/a", claims = {}) =>
     gate.get(await gate.issuer.sign({ name, sub: `id-${name}`, ...claims }), path);
   const statuses = async (...names) => (await Promise.all(names.map((name) => get(name)))).map(({ status }) => status);
@@ -312,15 +321,16 @@ describe.skipIf(!SLAPD || !OPENSSL)("LDAP, against slapd", () => {
     });
 
     it("diff says whom it could not judge, unless it may ask the directory", async () => {
+      await push([USER, member("eng")]);
       folder.write("ldap.yml", poolFile({}));
       const [before, after] = [[USER], [USER, member("eng")]].map((stack, index) =>
         folder.write(`${index}.yml`, { version: 1, ...policy(stack) }),
       );
       const args = ["diff", before, after, "--users", folder.write("users.txt", "ann\nbob\n")];
       expect((await grokgate(args)).stdout).toMatch(/^\? ann, bob could not be judged .*entry 2 \(LdapUserPlugin\)/);
-      expect((await grokgate([...args, "--ask-directory"], { env: { POLICY_LDAP: BIND_PASSWORD } })).stdout).toMatch(
-        /^- bob loses .*\nCompared 2 users/,
-      );
+      expect(
+        (await grokgate([...args, "--ask-directory"], { env: { POLICY_LDAP: BIND_PASSWORD, RUNNER_SECRET } })).stdout,
+      ).toMatch(/^- bob loses .*\nCompared 2 users/);
     });
   });
 });

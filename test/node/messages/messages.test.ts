@@ -174,7 +174,7 @@ describe("pages", () => {
       expect((await shown(who, path)).join(" ").replaceAll("for-", ""), `${who} on ${path}`).toBe(tags);
     }
     expect((await gate.get(U2, "/search?full=common&project=pub")).text).toMatch(
-      /<tr class="dir">.*? <a href="\/source\/xref\/pub\/"><span class="note-info important-note important-note-rounded" data-messages='[^']*'>!<\/span><\/a><\/td>/,
+      /<tr class="dir">.*? <a href="\/source\/xref\/pub"><span class="note-info important-note important-note-rounded" data-messages='[^']*'>!<\/span><\/a><\/td>/,
     );
   });
 
