@@ -2,7 +2,7 @@
 import { Hono } from "hono";
 import * as z from "zod";
 import { audit } from "../audit/record.ts";
-import { readCatalogue, readPolicy } from "../control/blobs.ts";
+import { readCatalogue, readPolicy, readStoredPolicy } from "../control/blobs.ts";
 import { policySources } from "../control/snapshot.ts";
 import type { Push } from "../control/truth.ts";
 import { controlOf } from "../env.ts";
@@ -128,7 +128,9 @@ async function push(visit: Authenticated, request: z.infer<typeof pushRequest>):
 
   const expectedVersion = request.expectedVersion ?? versions.policy?.version ?? 0;
   const { restores } = request;
+  const inForce = versions.policy && (await readStoredPolicy(env, versions.policy.hash).catch(() => undefined));
   const change: Push = {
+    keepsGuard: !allowUnknown && inForce?.text === text,
     expectedVersion,
     checkedCatalogue: catalogue,
     name,

@@ -43,7 +43,7 @@ export function alertsOn(site: Site): string[] {
       (name) => `The policy names the project "${name}", which is gone. New projects are refused until the next push.`,
     ),
     ...groups.map(
-      (name) => `The policy names the group "${name}", which is gone. Its last definition holds until the next push.`,
+      (name) => `A rule covers the group "${name}", which is gone. Its last definition holds until the next push.`,
     ),
     ...[...site.held].map(
       (name) => `The project "${name}" may be a guarded one renamed. It is refused until the next push.`,

@@ -32,11 +32,15 @@ export interface Guard {
   seenProjects: string[];
   /** The last known reach of each group that the policy names. */
   reaches: GroupReach[];
+  /** The named groups that have lately lost a project. */
+  departures: { group: string; atMs: number }[];
+  /** Projects that have been in the catalogue since the push without being held, by name and path. */
+  trusted: string[];
   /** Projects that are refused to everyone, because each may be a guarded project under a new name. */
   held: string[];
 }
 
-export const NO_GUARD: Guard = { seenProjects: [], reaches: [], held: [] };
+export const NO_GUARD: Guard = { seenProjects: [], reaches: [], departures: [], trusted: [], held: [] };
 
 export const EMPTY_CATALOGUE: Catalogue = {
   projectsEnabled: true,

@@ -77,7 +77,9 @@ export class Site {
   vanished(): { projects: string[]; groups: string[] } {
     return {
       projects: this.guard.seenProjects.filter((name) => !this.#byName.has(name)),
-      groups: this.guard.reaches.map(({ name }) => name).filter((name) => !this.groups.has(name)),
+      groups: [...new Set(this.guard.reaches.flatMap(({ subtree }) => subtree.map(({ name }) => name)))].filter(
+        (name) => !this.groups.has(name),
+      ),
     };
   }
 }

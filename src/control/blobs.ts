@@ -14,12 +14,16 @@ async function readBlob(env: Env, hash: string): Promise<string> {
   return text;
 }
 
+export async function readStoredPolicy(env: Env, hash: string): Promise<StoredPolicy> {
+  return parseStored<StoredPolicy>(await readBlob(env, hash));
+}
+
 /** A stored policy with the text of each of its files, by path. */
 export async function readPolicy(
   env: Env,
   hash: string,
 ): Promise<{ stored: StoredPolicy; files: Map<string, string> }> {
-  const stored = parseStored<StoredPolicy>(await readBlob(env, hash));
+  const stored = await readStoredPolicy(env, hash);
   const files = await mapConcurrently(
     Object.entries(stored.files),
     6,

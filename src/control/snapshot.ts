@@ -76,10 +76,10 @@ export class Snapshots {
     this.plugins = plugins;
   }
 
-  /** The snapshot for one request. It is a promise only when the request has to wait. */
+  /** The snapshot for one request, as a promise only when it has to wait. Only a read gets an old copy in an outage. */
   get(env: Env, context: ExecutionContext, isRead: boolean): Snapshot | Promise<Snapshot> {
     const [current, nowMs] = [this.#current, Date.now()];
-    if (!current || current.refresh <= this.#superseded || !isRead) return this.#wait(env, context, isRead);
+    if (!current || current.refresh <= this.#superseded) return this.#wait(env, context, isRead);
     const isReady = current.site !== undefined && catalogueAgeMs(current) < CATALOGUE_AGE_MAX_MS;
     const ageMs = nowMs - current.asOfMs;
     if (ageMs >= (isReady ? WAIT_AGE_MS : NOT_READY_AGE_MS)) return this.#wait(env, context, isRead);

@@ -25,6 +25,8 @@ export interface Push {
   files: Record<string, string>;
   by: string;
   restores?: number;
+  /** Set when nobody has looked at the rules again, so that projects held as possible renames stay held. */
+  keepsGuard: boolean;
 }
 
 interface CatalogueState {
@@ -77,7 +79,7 @@ export class Truth {
         JSON.stringify({ format: FORMAT, name, text, document, files: hashes } satisfies StoredPolicy),
       );
       const watched: Watched = { ...namedTargets(document.pluginStack), ownGroups: flattenGroups(document.groups) };
-      const catalogue = await this.#guardAnew(watched, push.checkedCatalogue);
+      const catalogue = push.keepsGuard ? undefined : await this.#guardAnew(watched, push.checkedCatalogue, nowMs);
       this.#tables.transaction(() => {
         for (const blob of [...files, policy]) this.#tables.addBlob(blob);
         const row = [
@@ -103,7 +105,11 @@ export class Truth {
     return this.#inTurn(async () => {
       const watched = this.#tables.get<Watched>("watched") ?? NOTHING_WATCHED;
       const before = this.#catalogue();
-      const guard = advanceGuard(watched, before?.guard ?? NO_GUARD, before?.catalogue ?? catalogue, catalogue);
+      const guard = advanceGuard(watched, before?.guard ?? NO_GUARD, {
+        before: before?.catalogue ?? catalogue,
+        after: catalogue,
+        nowMs: fetchedAtMs,
+      });
       const blob = await catalogueBlob({ catalogue, guard });
       this.#tables.transaction(() => {
         this.#setCatalogue(blob, fetchedAtMs);
@@ -113,11 +119,14 @@ export class Truth {
   }
 
   /** The guard starts from what the push saw, so that a rename between its check and its commit is caught too. */
-  async #guardAnew(watched: Watched, checked: Catalogue | undefined): Promise<Blob | undefined> {
+  async #guardAnew(watched: Watched, checked: Catalogue | undefined, nowMs: number): Promise<Blob | undefined> {
     const catalogue = this.#catalogue()?.catalogue;
     if (!catalogue) return undefined;
     const before = checked ?? catalogue;
-    return catalogueBlob({ catalogue, guard: advanceGuard(watched, startGuard(watched, before), before, catalogue) });
+    return catalogueBlob({
+      catalogue,
+      guard: advanceGuard(watched, startGuard(watched, before), { before, after: catalogue, nowMs }),
+    });
   }
 
   #catalogue(): StoredCatalogue | undefined {

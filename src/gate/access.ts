@@ -25,23 +25,36 @@ export interface View {
 export class Access {
   readonly site: Site;
   readonly #visit: Authenticated;
+  readonly #policy: Policy;
   readonly #judge: Judge;
 
   constructor(visit: Authenticated, policy: Policy, site: Site) {
     this.site = site;
     this.#visit = visit;
+    this.#policy = policy;
     this.#judge = new Judge(policy, site, visit.caller.identity, directoryFor(visit.env, visit.snapshot.generation));
   }
 
   /** Refuses unless the path lies in a project, and every project around it is open. @throws Refusal */
   async requirePath(segments: readonly string[]): Promise<void> {
     const around = this.site.projectsAround(segments);
-    // A missing project is judged too, so that not even an outage tells it from a forbidden one.
-    for (const { name } of around.length > 0 ? around : [{ name: segments[0] ?? "" }]) {
+    let denial: RefusalFacts | undefined =
+      around.length > 0 ? undefined : { detail: "the path is in no project of the catalogue" };
+    for (const { name } of around) {
       const { result, by } = await this.#verdict({ kind: "project", name });
-      if (result === "deny" && around.length > 0) throw this.refusal({ detail: `project "${name}"`, decidedBy: by });
+      if (result === "deny") denial ??= { detail: `project "${name}"`, decidedBy: by };
     }
-    if (around.length === 0) throw this.refusal({ detail: "the path is in no project of the catalogue" });
+    if (!denial) return;
+    // While the directory is down, a project behind it gets 503. All that is refused must too, or that would tell of it.
+    const asksDirectory = [...this.#policy.plugins.values()].some(({ pool }) => pool);
+    for (const { name } of asksDirectory ? this.site.projects : []) await this.#verdict({ kind: "project", name });
+    throw this.refusal(denial);
+  }
+
+  async opens(segments: readonly string[]): Promise<boolean> {
+    const around = this.site.projectsAround(segments);
+    for (const { name } of around) if (!(await this.#allows({ kind: "project", name }))) return false;
+    return around.length > 0;
   }
 
   /** Whether a project that is closed to the user lies under this folder, so that its listing and log would tell. */

@@ -48,7 +48,11 @@ export async function authenticate(visit: Entered): Promise<Caller> {
   const decoded = await identify(snapshot.policy?.decoders ?? [], credentials).catch((error: unknown) => {
     throw error instanceof Undecidable ? outage(error) : error;
   });
-  if (decoded.status === "absent") return NOBODY;
+  if (decoded.status === "absent") {
+    // Beside an SSO proxy's headers a bearer token may be the proxy's own. Alone, it is a credential that failed.
+    if (bearer === undefined || !snapshot.policy?.decoders.length) return NOBODY;
+    throw unauthenticated(visit, "The token was refused: this site does not know it.");
+  }
   if (decoded.status !== "valid") throw unauthenticated(visit, decoded.reason);
   if (snapshot.signIns.size > 0) noteSignIn(visit, decoded.identity);
   return { via: "sign-in", name: displayName(decoded.identity), identity: decoded.identity, scopes: READ_ONLY };

@@ -32,3 +32,8 @@ export function splitLines(text: string): string[] {
 export function compareText(a: string, b: string): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
+
+/** A copy for a cache. In V8 a piece of a string keeps the whole string alive, which may be a 16 KB URL or header. */
+export function detached(text: string): string {
+  return JSON.parse(JSON.stringify(text));
+}

@@ -39,9 +39,9 @@ export function readYaml<T>(
   const document = parseDocument(text, { lineCounter: lines, merge: true, uniqueKeys: false, prettyErrors: false });
   const [syntax] = [...document.errors, ...document.warnings];
   if (syntax)
-    throw fileError(file, lineAt(syntax.pos[0]), `${syntax.message}. ${SYNTAX_FIXES[syntax.code] ?? ""}`.trim());
-  const repeated = tidyPairs(document, textKeys);
-  if (repeated) throw fileError(file, lineAt(repeated.offset), `"${repeated.key}" is given twice. Keep one.`);
+    throw fileError(file, lineAt(syntax.pos[0]), `this is not valid YAML. ${SYNTAX_FIXES[syntax.code] ?? QUOTE_IT}`);
+  const flaw = tidy(document, textKeys);
+  if (flaw) throw fileError(file, lineAt(flaw.offset), flaw.message);
 
   const lineOf = (path: YamlPath): number => lineAt(offsetOf(document, path));
   const result = schema.safeParse(toData(file, document), { reportInput: true, error: describeIssue });
@@ -56,15 +56,12 @@ export function readYaml<T>(
 }
 
 const QUOTE_IT = "Check the indentation, and put a value that holds a colon or starts with a sign in single quotes.";
+/** The library's own messages quote the text, which may be a password that someone has pasted in. */
 const SYNTAX_FIXES: Record<string, string> = {
   TAB_AS_INDENT: "Indent with spaces.",
   BAD_INDENT: "Line it up with its neighbours, and close every bracket.",
   BAD_DQ_ESCAPE: "Use single quotes around text with backslashes.",
-  BAD_SCALAR_START: QUOTE_IT,
-  BLOCK_AS_IMPLICIT_KEY: QUOTE_IT,
-  MULTILINE_IMPLICIT_KEY: QUOTE_IT,
-  TAG_RESOLVE_FAILED: QUOTE_IT,
-  MISSING_CHAR: "Add what is missing; the file may be cut short.",
+  MISSING_CHAR: "A closing quote or bracket, a comma or a colon is missing; the file may be cut short.",
   MULTIPLE_DOCS: 'Remove the second "---".',
 };
 
@@ -82,16 +79,25 @@ function refuseDeepNesting(file: string, text: string): void {
   }
 }
 
-/** Turns the values of `textKeys` back into what was typed, and returns the first repeated key. */
-function tidyPairs(document: Document, textKeys: ReadonlySet<string>): { key: string; offset: number } | undefined {
-  let repeated: { key: string; offset: number } | undefined;
+/** Turns the values of `textKeys` back into what was typed, and returns the first repeated key or loose alias. */
+function tidy(document: Document, textKeys: ReadonlySet<string>): { message: string; offset: number } | undefined {
+  let flaw: { message: string; offset: number } | undefined;
+  const anchors = new Set<string>();
   visit(document, {
+    Alias(_, { source, range }): void {
+      const message = 'a value that starts with "*" must name an earlier "&" anchor. Put it in single quotes.';
+      if (!anchors.has(source)) flaw ??= { message, offset: range?.[0] ?? 0 };
+    },
+    Value(_, { anchor }): void {
+      if (anchor) anchors.add(anchor);
+    },
     Map(_, map): void {
+      if (map.anchor) anchors.add(map.anchor);
       const seen = new Set<string>();
       for (const { key, value } of map.items) {
         if (!isScalar(key) || typeof key.value === "symbol") continue;
         const name = String(key.value);
-        if (seen.has(name)) repeated ??= { key: name, offset: key.range?.[0] ?? 0 };
+        if (seen.has(name)) flaw ??= { message: `"${name}" is given twice. Keep one.`, offset: key.range?.[0] ?? 0 };
         seen.add(name);
         if (!textKeys.has(name)) continue;
         for (const item of isSeq(value) ? value.items : [value]) {
@@ -100,7 +106,7 @@ function tidyPairs(document: Document, textKeys: ReadonlySet<string>): { key: st
       }
     },
   });
-  return repeated;
+  return flaw;
 }
 
 /** Aliases can make a small file endless or huge, so the expanded data is measured too. */

@@ -124,8 +124,8 @@ function checkNames({ root, document }: Policy, site: Site, allowUnknown: boolea
     }
     for (const [index, name] of entry.forGroups.entries()) {
       check({ kind: "group", name }, [...path, "forGroups", index], labelOf(entry));
-      const { patterns = [] } = site.groups.reachOf(name) ?? {};
-      for (const group of unmatchable.filter(({ pattern }) => patterns.includes(pattern))) {
+      const reached = site.groups.reachOf(name)?.subtree.map((group) => group.name) ?? [];
+      for (const group of unmatchable.filter((group) => reached.includes(group.name))) {
         const message = `the origin's group "${group.name}" is refused: ${group.reason}. Redefine it under "groups".`;
         findings.push(error([...path, "forGroups", index], message));
       }

@@ -89,7 +89,7 @@ const listOf = <T>(item: z.ZodType<T>): z.ZodType<T[]> =>
   z.preprocess((value) => oneOrMore(value ?? []), z.array(item));
 
 const policy = z.strictObject({
-  version: z.literal(1),
+  version: z.preprocess((value) => (value === "1" ? 1 : value), z.literal(1)),
   admins: listOf(name),
   groups: listOf(group),
   pluginStack: z.preprocess((value) => (Array.isArray(value) ? { stack: value } : value), rootStack),
@@ -108,17 +108,10 @@ const policy = z.strictObject({
 export type PolicyDocument = z.infer<typeof policy>;
 export type PolicyTest = z.infer<typeof test>;
 
+/** Names and the like, which YAML would otherwise take for numbers and change: 007, 1.10, or an id of 18 digits. */
 const TEXT_KEYS = new Set([
-  "admins",
-  "name",
-  "pattern",
-  "forProjects",
-  "forGroups",
-  "user",
-  "project",
-  "group",
-  "id",
-  "allowedProjects",
+  ...["admins", "name", "pattern", "forProjects", "forGroups", "user", "project", "group", "id", "allowedProjects"],
+  ...["anyOf", "allOf", "claim", "audience", "issuer", "file", "configuration", "proxyCertificate"],
 ]);
 
 /** @throws ProblemsError */

@@ -1,7 +1,8 @@
 /** The group tree: which projects each group holds, and what naming a group in `forGroups` reaches. */
 import { LRUCache } from "lru-cache";
+import { MB } from "../lib/bounded.ts";
 import { messageOf } from "../lib/errors.ts";
-import { compareText } from "../lib/text.ts";
+import { compareText, detached } from "../lib/text.ts";
 import { compilePattern, type NameMatcher } from "./java-pattern/match.ts";
 import { Undecidable } from "./undecidable.ts";
 
@@ -14,8 +15,8 @@ export interface GroupDefinition {
 /** What a rule on a group applies to. It is all that has to be kept when the group vanishes from the origin. */
 export interface GroupReach {
   name: string;
-  /** The patterns of the group and its descendants. */
-  patterns: string[];
+  /** The group and its descendants, with those that have vanished since the policy was pushed. */
+  subtree: { name: string; pattern: string }[];
   /** The group, its descendants and its ancestors. */
   groups: string[];
 }
@@ -36,7 +37,7 @@ export function mergeGroups(origin: readonly GroupDefinition[], policy: readonly
 }
 
 export interface GroupTreeOptions {
-  /** Groups that the policy names and the origin no longer has. */
+  /** The last known reach of each group that the policy names. */
   kept?: readonly GroupReach[];
   /** Set when the origin's groups are not at hand, so that an unknown name may still be a real group. */
   incomplete?: boolean;
@@ -47,19 +48,23 @@ export class GroupTree {
   readonly all: readonly GroupDefinition[];
   readonly #byName: ReadonlyMap<string, GroupDefinition>;
   readonly #children: ReadonlyMap<string | undefined, GroupDefinition[]>;
-  readonly #reaches: Map<string, GroupReach>;
+  readonly #kept: ReadonlyMap<string, GroupReach>;
+  readonly #reaches = new Map<string, GroupReach>();
   readonly #incomplete: boolean;
   readonly #matchers = new Map<string, NameMatcher | Error>();
   /** By project name, the outcome of each pattern that does not plainly fail to match. */
-  readonly #outcomes = new LRUCache<string, Map<string, true | Error>>({ max: 20_000 });
+  readonly #outcomes = new LRUCache<string, Map<string, true | Error>>({
+    maxSize: 2 * MB,
+    sizeCalculation: (outcomes, name) => name.length + 50 * (outcomes.size + 1),
+  });
 
   constructor(definitions: readonly GroupDefinition[], { kept = [], incomplete = false }: GroupTreeOptions = {}) {
     this.all = definitions.toSorted((a, b) => compareText(a.name, b.name));
     this.#byName = new Map(this.all.map((group) => [group.name, group]));
     this.#children = Map.groupBy(this.all, (group) => group.parent);
-    this.#reaches = new Map(kept.filter(({ name }) => !this.has(name)).map((reach) => [reach.name, reach]));
+    this.#kept = new Map(kept.map((reach) => [reach.name, reach]));
     this.#incomplete = incomplete;
-    for (const pattern of [...this.all.map((group) => group.pattern), ...kept.flatMap((reach) => reach.patterns)]) {
+    for (const { pattern } of [...this.all, ...kept.flatMap((reach) => reach.subtree)]) {
       this.#matchers.set(
         pattern,
         attempt(() => compilePattern(pattern)),
@@ -88,21 +93,24 @@ export class GroupTree {
   }
 
   /** Each group whose pattern cannot be matched faithfully, with the reason. */
-  unmatchable(): { name: string; pattern: string; reason: string }[] {
+  unmatchable(): { name: string; reason: string }[] {
     return this.all.flatMap(({ name, pattern }) => {
       const matcher = this.#matchers.get(pattern);
-      return matcher instanceof Error ? [{ name, pattern, reason: matcher.message }] : [];
+      return matcher instanceof Error ? [{ name, reason: matcher.message }] : [];
     });
   }
 
   reachOf(name: string): GroupReach | undefined {
     const group = this.#byName.get(name);
-    if (group && !this.#reaches.has(name)) {
-      const subtree = [group];
-      for (const member of subtree) subtree.push(...this.childrenOf(member.name));
+    if (!group) return this.#kept.get(name);
+    if (!this.#reaches.has(name)) {
+      const present = [group];
+      for (const member of present) present.push(...this.childrenOf(member.name));
+      const vanished = this.#kept.get(name)?.subtree.filter((member) => !this.has(member.name)) ?? [];
+      const subtree = [...present.map((member) => ({ name: member.name, pattern: member.pattern })), ...vanished];
       const groups = subtree.map((member) => member.name);
       for (let up = group.parent; up !== undefined; up = this.parentOf(up)) groups.push(up);
-      this.#reaches.set(name, { name, patterns: subtree.map(({ pattern }) => pattern), groups });
+      this.#reaches.set(name, { name, subtree, groups });
     }
     return this.#reaches.get(name);
   }
@@ -111,7 +119,7 @@ export class GroupTree {
   coversProject(name: string, project: string): boolean {
     const outcomes = this.#outcomesFor(project);
     let failure: Error | undefined;
-    for (const pattern of this.#targetReach(name)?.patterns ?? []) {
+    for (const { pattern } of this.#targetReach(name)?.subtree ?? []) {
       const outcome = outcomes.get(pattern);
       if (outcome === true) return true;
       failure ??= outcome;
@@ -144,7 +152,7 @@ export class GroupTree {
             : attempt(() => matcher(project));
       if (outcome) outcomes.set(pattern, outcome);
     }
-    if (project.length <= NAME_LENGTH_MAX) this.#outcomes.set(project, outcomes);
+    if (project.length <= NAME_LENGTH_MAX) this.#outcomes.set(detached(project), outcomes);
     return outcomes;
   }
 }

@@ -31,9 +31,18 @@ export function isListed(names: ReadonlySet<string>, identity: Identity, field: 
   return names.has(foldName(SERVICE_PREFIX + name)) || (identity.plainName === true && names.has(name));
 }
 
-/** Admins are named by username, or by id where that is an e-mail address, as with Mellon. */
-export function isAdmin(admins: ReadonlySet<string>, identity: Identity): boolean {
-  return isListed(admins, identity, "username") || (EMAIL.test(identity.id ?? "") && isListed(admins, identity, "id"));
+export interface Admins {
+  names: ReadonlySet<string>;
+  /** The ids of the decoders that can vouch for an admin. */
+  decoders: ReadonlySet<string>;
+}
+
+/** Admins are named by username or, with Mellon, by the e-mail address that is their id. */
+export function isAdmin({ names, decoders }: Admins, identity: Identity): boolean {
+  if (!decoders.has(identity.decoder)) return false;
+  return (
+    isListed(names, identity, "username") || (identity.decoder.startsWith("Mellon") && isListed(names, identity, "id"))
+  );
 }
 
 /** The key of everything that is cached or stored for one identity. */

@@ -5,7 +5,7 @@ import { type Problem, ProblemsError } from "../lib/problems.ts";
 import type { YamlPath } from "../lib/yaml-file.ts";
 import type { Decoder } from "./decoders/decoder.ts";
 import type { EntryDocument, PolicyDocument } from "./document.ts";
-import { foldName } from "./identity.ts";
+import { type Admins, foldName } from "./identity.ts";
 import { parsePool } from "./ldap/config.ts";
 import type { Pool } from "./ldap/directory.ts";
 import { doubtfulNames, parseList } from "./lists.ts";
@@ -13,7 +13,7 @@ import { type CustomPlugins, customLoader } from "./plugins/custom.ts";
 import { BUILT_IN_PLUGINS, shortPluginName } from "./plugins/index.ts";
 import type { LoadContext, LoadedPlugin, PluginLoader, Question } from "./plugins/plugin.ts";
 import { isSecretName, Setup, SetupError } from "./setup.ts";
-import type { Entry, StackEntry } from "./stack.ts";
+import { type Entry, isTargeted, type StackEntry } from "./stack.ts";
 
 /** Everything outside the document that a policy needs. */
 export interface PolicySources {
@@ -40,7 +40,7 @@ export interface Policy {
   root: StackEntry<Question>;
   /** In stack order. */
   decoders: Decoder[];
-  admins: ReadonlySet<string>;
+  admins: Admins;
   /** The plugins that loaded, by the position of their entry. */
   plugins: ReadonlyMap<string, LoadedPlugin>;
   /** Whether some plugin looks at the project or group, as only a custom one can. */
@@ -59,11 +59,18 @@ export async function loadPolicy(document: PolicyDocument, sources: PolicySource
   const loader = new StackLoader(sources);
   const root = await loader.loadRoot(document.pluginStack);
   const { plugins, findings } = loader;
+  const decoders = [...plugins.values()].flatMap((plugin) => plugin.decoders ?? []);
+  // A sign-in service that is trusted for a few projects must not be able to name an admin of the whole site.
+  const siteWide = (entry: Entry<Question>): Decoder[] => {
+    if (isTargeted(entry)) return [];
+    return "entries" in entry ? entry.entries.flatMap(siteWide) : (plugins.get(entry.position)?.decoders ?? []);
+  };
+  const forAdmins = siteWide(root).length > 0 ? siteWide(root) : decoders.slice(0, 1);
   return {
     document,
     root,
-    decoders: [...plugins.values()].flatMap(({ decoders = [] }) => decoders),
-    admins: new Set(document.admins.map(foldName)),
+    decoders,
+    admins: { names: new Set(document.admins.map(foldName)), decoders: new Set(forAdmins.map(({ id }) => id)) },
     plugins,
     hasCustomPlugins: Object.keys(sources.plugins).length > 0,
     findings,

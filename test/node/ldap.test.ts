@@ -226,6 +226,12 @@ describe.skipIf(!SLAPD || !OPENSSL).each(["a socket", "the runner"])("LDAP, agai
       relay.close();
     });
 
+    it("lets no outage tell a project behind the directory from a missing one", async () => {
+      await push([{ ...USER, forProjects: ["p2"] }], { servers: [bound(first.url, "POLICY_WRONG")] });
+      const answers = await Promise.all(["p1", "p2", "absent"].map((name) => get("ann", `/raw/${name}/a`)));
+      expect(answers.map(({ status }) => status)).toEqual([200, 503, 503]);
+    });
+
     it("ends a request at its deadline, however patient the pool is", async () => {
       await push([USER], { readTimeout: 600_000 });
       first.signal("SIGSTOP");

@@ -6,6 +6,7 @@ import { mastheadBadge } from "../../messages/notices.ts";
 import { cookiesForUser } from "../cookies.ts";
 import { originError, readAnswer, rethrowAsOutage } from "../origin.ts";
 import { ownRedirect } from "../own-page.ts";
+import { filterHistoryJson, filterHistoryPage } from "../pages/history.ts";
 import { withBadge, withoutNotices } from "../pages/notices.ts";
 import { badRequest, Refusal } from "../refusal.ts";
 import { forward, pickHeaders, relay, relayOther, routeParameters, SANDBOX } from "../relay.ts";
@@ -28,7 +29,14 @@ export async function serveSourcePage(visit: Visit): Promise<Response> {
 
 export async function serveHistory(visit: Visit): Promise<Response> {
   await requireWhole(visit, pathOf(visit));
-  return relayPage(visit, routeParameters(visit));
+  const response = await forward(visit, routeParameters(visit));
+  if (response.status !== 200) return relayOther(visit, response);
+  const { access, settings } = visit;
+  return relay(
+    visit,
+    response,
+    await filterHistoryPage(await readAnswer(settings, response), access, settings.contextPath),
+  );
 }
 
 /** OpenGrok shows whichever files `r1` and `r2` name, whatever the path. */
@@ -89,7 +97,11 @@ export async function serveApiPath(visit: Visit): Promise<Response> {
     headers: { accept: visit.credentials.header("accept") ?? "*/*" },
   });
   if (!response.ok) throw originError(response);
-  return relay(visit, response, response.body, SANDBOX);
+  const hasFiles = visit.route.path.endsWith("/history") && response.status === 200;
+  const body = hasFiles
+    ? await filterHistoryJson(await readAnswer(visit.settings, response), visit.access)
+    : response.body;
+  return relay(visit, response, body, SANDBOX);
 }
 
 /** For answers that cannot be filtered, and would name any project that lies under the path. */
@@ -104,8 +116,7 @@ async function relayPage(visit: Visit, parameters: Parameters): Promise<Response
   if (response.status !== 200) return relayOther(visit, response);
   // Nearly every request finds the board at hand and empty, and then waits for nothing.
   const board = known instanceof Promise ? await known : known;
-  const hasBadge = !isEmpty(board) && visit.route.class !== "history";
-  const badge = hasBadge && (await mastheadBadge(board, visit.access, pathOf(visit)));
+  const badge = !isEmpty(board) && (await mastheadBadge(board, visit.access, pathOf(visit)));
   if (badge && response.body) return relay(visit, response, withBadge(response.body, badge));
   if (!response.body || visit.access.site.catalogue.takesNoMessages) return relay(visit, response, response.body);
   const body = await within(visit.settings.originTimeoutMs, withoutNotices(response.body)).catch(rethrowAsOutage);

@@ -45,7 +45,7 @@ class PageFilter {
   readonly #keptEntries: string[] = [];
   #firstPanel: Element | undefined;
   /** The first link in each folder's row of search results, as a path under the source root. */
-  readonly #folderPaths = new Map<Element, string>();
+  readonly #folderPaths = new Map<Element, string[]>();
 
   constructor(html: string, context: PageContext) {
     this.#editor = new Editor(html);
@@ -77,13 +77,9 @@ class PageFilter {
     );
     const path = href.startsWith(contextPath) ? PROJECT_ROUTES.exec(href.slice(contextPath.length))?.[1] : undefined;
     const isClosed = path !== undefined && !opensPath(view, decodePath(path));
-    if (place && row) {
-      if (path !== undefined && hasClass(row, "dir") && !this.#folderPaths.has(row)) this.#folderPaths.set(row, path);
-      if (!hasClass(place, "search-result")) this.#rowLinks.set(row, this.#rowLinks.get(row) ?? link);
-      else if (isClosed && hasClass(row, "dir")) throw untrustedAnswer(`a search found ${path}`);
-      // What is left of the link around one of the origin's badges.
-      else if (hasClass(row, "dir") && this.#editor.read(link.innerStart, link.innerEnd) === "")
-        this.#editor.remove(link);
+    if (place && row && !hasClass(place, "search-result")) this.#onRowLink(row, link);
+    else if (place && row) {
+      if (hasClass(row, "dir")) this.#onResultFolder(row, link, href);
     } else if (isClosed) this.#editor.remove(link);
     else if (selection && isSearchLink(link)) this.#reselect(link, href, selection);
   }
@@ -92,9 +88,34 @@ class PageFilter {
   #reselect(link: Element, href: string, selection: Parameters): void {
     const [page = "", query = ""] = href.split(/\?(.*)/s);
     const kept = [...new URLSearchParams(query)].filter(([name]) => name !== "project");
-    const attributes = Object.entries({ ...link.attributes, href: page + encodeQuery([...kept, ...selection]) });
+    this.#relink(link, page + encodeQuery([...kept, ...selection]));
+  }
+
+  #relink(link: Element, href: string): void {
+    const attributes = Object.entries({ ...link.attributes, href });
     const tag = `<a ${attributes.map(([name, value = ""]) => `${name}="${escapeMarkup(value)}"`).join(" ")}>`;
     this.#editor.replace(link.start, link.end, tag + this.#editor.read(link.innerStart, link.end));
+  }
+
+  /** The first link says whose row it is. The home page links a project by its bare name, which need not be its path. */
+  #onRowLink(row: Element, link: Element): void {
+    if (this.#rowLinks.has(row)) return;
+    this.#rowLinks.set(row, link);
+    const project = isInside(row, "dirlist") ? undefined : this.#context.view.open.get(link.text.trim());
+    if (project) this.#relink(link, `${this.#context.contextPath}/xref${encodePath(segmentsOf(project.path))}`);
+  }
+
+  /** OpenGrok leaves this link unencoded for some names, and then its text is the same path. */
+  #onResultFolder(row: Element, link: Element, href: string): void {
+    const xref = `${this.#context.contextPath}/xref`;
+    // What is left of the link around one of the origin's badges.
+    if (this.#editor.read(link.innerStart, link.innerEnd) === "") this.#editor.remove(link);
+    else if (href.startsWith(`${xref}/`) && !this.#folderPaths.has(row)) {
+      const segments = href === xref + link.text ? segmentsOf(link.text) : decodePath(href.slice(xref.length));
+      if (!opensPath(this.#context.view, segments)) throw untrustedAnswer(`a search found ${href}`);
+      this.#folderPaths.set(row, segments);
+      this.#relink(link, xref + encodePath(segments, true));
+    }
   }
 
   #onRow(row: Element): void {
@@ -120,7 +141,7 @@ class PageFilter {
     const append = (markup: string): void => this.#editor.replace(innerEnd, innerEnd, markup);
     const path = name === "td" && parent ? this.#folderPaths.get(parent) : undefined;
     if (path !== undefined || (attributes.id === "Masthead" && folder)) {
-      const project = view.site.projectsAround(path === undefined ? (folder ?? []) : decodePath(path)).at(-1);
+      const project = view.site.projectsAround(path ?? folder ?? []).at(-1);
       const badge = project && notices.projectBadge(project.name, [MAIN_TAG]);
       if (!badge) return false;
       const href = escapeMarkup(`${contextPath}/xref${encodePath(segmentsOf(project.path))}`);
@@ -179,7 +200,7 @@ class PageFilter {
 }
 
 /** The origin's own notices. Their tags can name hidden projects. */
-function isNotice(element: Element): boolean {
+export function isNotice(element: Element): boolean {
   if (element.name === "ul") return hasClass(element, "message-group");
   return element.name === "span" && element.attributes["data-messages"] !== undefined;
 }

@@ -54,9 +54,14 @@ export async function publish(
     expectedVersion,
   });
   printProblems(problems);
+  const keepsGuard = !options.allowUnknown && state.inForce?.text === bundle.text;
   if (state.inForce) {
     const before = await sideOfBundle(state.inForce, plugins, state.report);
-    const after = await sideOfBundle(bundle, plugins, { catalogue: state.report.catalogue });
+    const after = await sideOfBundle(
+      bundle,
+      plugins,
+      keepsGuard ? state.report : { catalogue: state.report.catalogue },
+    );
     const difference = await diffPolicies(
       before,
       after,
@@ -67,7 +72,9 @@ export async function publish(
     print(formatDifference(difference, NAMES_SHOWN_MAX));
   }
   const held = state.report.guard?.held ?? [];
-  if (held.length > 0) print(`No longer held as possible renames: ${held.join(", ")}.`);
+  const release = keepsGuard ? " Change the policy, or pass --allow-unknown, to release them." : "";
+  if (held.length > 0)
+    print(`${keepsGuard ? "Still" : "No longer"} held as possible renames: ${held.join(", ")}.${release}`);
   print(
     `${testsPassed} tests passed. ${version ? `Version ${version} is in force everywhere within 10 seconds.` : "Nothing was changed."}`,
   );

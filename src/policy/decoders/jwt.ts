@@ -1,6 +1,7 @@
 import { decodeJwt, errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from "jose";
 import { LRUCache } from "lru-cache";
 import { KB, MB } from "../../lib/bounded.ts";
+import { detached } from "../../lib/text.ts";
 import type { Identity } from "../identity.ts";
 import { type Setup, SetupError } from "../setup.ts";
 import { Undecidable } from "../undecidable.ts";
@@ -83,7 +84,7 @@ export function loadJwtDecoder(setup: Setup): Decoder {
       const token = findToken(credentials);
       if (token === undefined) return ABSENT;
       const known = verified.get(cacheKey(token));
-      return known?.token === token && Date.now() < known.untilMs ? known.decoded : verify(token);
+      return known?.token === token && Date.now() < known.untilMs ? known.decoded : verify(detached(token));
     },
   };
 }

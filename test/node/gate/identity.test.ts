@@ -227,6 +227,28 @@ describe("several decoders", () => {
     );
   });
 
+  it("take admins only from a decoder that serves the whole site", async () => {
+    const partner = { ...jwtUser(other), flag: "SUFFICIENT", forProjects: ["pub"] };
+    await gate.push({ admins: [U1], pluginStack: [partner, jwtUser(gate.issuer)] });
+    const callers = [
+      await bearer({ email: U1 }),
+      await bearer({ email: U1 }, other),
+      await bearer({ email: U2, sub: U1 }),
+    ];
+    expect(await Promise.all(callers.map((headers) => gate.status(undefined, "/status.jsp", { headers })))).toEqual([
+      200, 403, 403,
+    ]);
+  });
+
+  it("refuse a bearer token that no decoder reads, rather than serve it as anonymous", async () => {
+    await guard(user({ decoder: "UserPrincipalDecoder", ...PROXY }, { forProjects: ["secret"] }));
+    const garbage = { authorization: "Bearer garbage" };
+    expect([await access(garbage), await access({ ...garbage, ...PROOF, "x-forwarded-user": U1 })]).toEqual([
+      [401, 401],
+      [200, 200],
+    ]);
+  });
+
   it("keep an entry to its own decoder's users", async () => {
     await gate.push([
       { ...jwtUser(gate.issuer), forProjects: ["pub"] },

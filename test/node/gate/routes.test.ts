@@ -170,6 +170,7 @@ describe("paths", () => {
   it("goes by a project's path, not its name", async () => {
     expect((await gate.get(U2, "/raw/elsewhere/deep/a.c")).text).toBe("moved");
     await expectRefused(U2, "/xref/elsewhere/", 403);
+    expect((await gate.get(U2, "/")).text).toContain('href="/source/xref/elsewhere/deep"');
   });
 
   it("hides a closed project inside an open one", async () => {
@@ -276,7 +277,9 @@ describe("what is served", () => {
   it("takes the origin's notices out of pages of any size", async () => {
     gate.origin.world.messages = [{ tags: ["main", "pub", "secret"], text: "secret is down" }];
     for (const path of ["/", "/xref/pub/a.c", "/xref/pub/big.txt", "/search?full=common&project=pub"]) {
-      expect((await gate.get(U2, path)).text.replaceAll("pub,secret", ""), path).not.toMatch(/secret|data-messages/);
+      expect((await gate.get(U2, path)).text.replaceAll(/pub(,|%2C)secret/g, ""), path).not.toMatch(
+        /secret|data-messages/,
+      );
     }
     expect((await gate.get(U2, "/xref/pub/big.txt")).text).toContain(BIG);
     gate.origin.world.messages = [];
@@ -289,6 +292,28 @@ describe("what is served", () => {
     expect((await gate.refreshCatalogue()).catalogue.takesNoMessages).toBe(true);
     gate.origin.world.messageLimit = 500;
     await gate.refreshCatalogue();
+  });
+
+  it("leaves the files of closed projects out of a change that spans a shared repository", async () => {
+    const line = (path) => `\n<a class="h" href="/source/xref${path}?r=1a">${path}</a><br/>`;
+    const historyOf = async (...files) => {
+      gate.origin.intercept = ({ target }) =>
+        target.includes("/history")
+          ? {
+              body: target.includes("/api/")
+                ? JSON.stringify({ entries: [{ files }] })
+                : `<div>${files.map(line).join("")}</div>`,
+            }
+          : undefined;
+      const answers = await Promise.all(
+        ["/history/pub/", "/api/v1/history?path=/pub&withFiles=true"].map((path) => gate.get(U2, path)),
+      );
+      gate.origin.intercept = undefined;
+      return answers.map(({ text }) => text);
+    };
+    const plain = await historyOf("/alpha/a.c", "/pub/a.c");
+    expect(await historyOf("/alpha/a.c", "/beta/a.c", "/loose.txt", "/pub/a.c", "/secret/a.c")).toEqual(plain);
+    expect(plain).toEqual([expect.stringContaining("/alpha/a.c"), expect.stringContaining("/alpha/a.c")]);
   });
 
   it("rewrites the origin's own address", async () => {

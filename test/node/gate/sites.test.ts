@@ -156,6 +156,19 @@ it("puts new projects under their rules, and lets no rename lift one", async () 
   expect([await visibleTo(U2), await gate.status(U1, "/raw/renamed/a.c")]).toEqual([["fresh", "pub"], 200]);
 });
 
+it("keeps a possible rename held through a push that changes only a list", async () => {
+  const world = { projects: projects(["pay-core"]), groups: [{ name: "payments", pattern: "pay-.*" }] };
+  gate = await startGate(world);
+  const push = (l, flags = {}) =>
+    gate.push([jwtUser(gate.issuer), whitelist("l", { forGroups: ["payments"] })], { l }, flags);
+  await push(U1);
+  world.projects[0].name = "ledger";
+  await push(`${U1}\nu3@example.com`);
+  expect(await visibleTo(U2)).toEqual([]);
+  await push(U1, { allowUnknown: true });
+  expect(await visibleTo(U2)).toEqual(["ledger"]);
+});
+
 describe("an origin in trouble", () => {
   it("gives a clear 5xx when slow or down, and the catalogue stays", async () => {
     gate = await startGate(twoProjects(), { variables: { ORIGIN_TIMEOUT_MS: "300" } });

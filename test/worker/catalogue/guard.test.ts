@@ -8,7 +8,9 @@ const PAYMENTS = [{ name: "payments", pattern: "pay-.*" }];
 function follow(first, ...rest) {
   const watched = { projects: ["secret", "later"], groups: ["payments"], ownGroups: [] };
   let [guard, before] = [startGuard(watched, first), first];
-  for (const after of rest) [guard, before] = [advanceGuard(watched, guard, before, after), after];
+  for (const { nowMs = 0, ...after } of rest) {
+    [guard, before] = [advanceGuard(watched, guard, { before, after, nowMs }), after];
+  }
   return guard;
 }
 
@@ -24,21 +26,38 @@ describe("the rename guard holds", () => {
     ["on, when the named project returns", [names("secret"), names("copy"), names("copy", "secret")], ["copy"]],
     ["nothing when everything returns together", [names("secret", "pub"), names(), names("secret", "pub")], []],
     ["a rename out of a guarded group", [names("pay-core"), names("core")], ["core"]],
+    ["a rename out of it in two steps", [names("pay-core"), names(), names("core")], ["core"]],
+    [
+      "nothing a day after a group lost a project",
+      [names("pay-core"), names(), { ...names("new"), nowMs: 86_400_000 }],
+      [],
+    ],
+    [
+      "a rename along with a new pattern",
+      [names("pay-core"), catalogue(["core"], [{ name: "payments", pattern: "x" }])],
+      ["core"],
+    ],
+    ["nothing that returns one by one", [names("secret", "pub"), names(), names("pub")], []],
     ["no rename within the group", [names("pay-core"), names("pay-main")], []],
     ["the whole site when projects are turned off", [names("secret"), { ...names(), projectsEnabled: false }], [""]],
   ])("%s", (_, catalogues, held) => {
     expect(follow(...catalogues).held).toEqual(held);
   });
 
-  it("a second name for a named project's folder", () => {
-    const twice = names("secret", "alias");
-    twice.projects[1].path = "/secret";
-    expect(follow(names("secret"), twice).held).toEqual(["alias"]);
+  it.each(["secret", "pay-core"])("a second name for the folder of %s", (name) => {
+    const twice = names(name, "alias");
+    twice.projects[1].path = `/${name}`;
+    expect(follow(names(name), twice).held).toEqual(["alias"]);
   });
 
-  it("a vanished group's last definition", () => {
-    const widened = catalogue([], [{ name: "payments", pattern: "pay-.*|card-.*" }]);
-    const { reaches } = follow(names(), widened, catalogue([]), catalogue(["x"]));
-    expect(reaches).toEqual([{ name: "payments", patterns: ["pay-.*|card-.*"], groups: ["payments"] }]);
+  it("the last definition of a vanished group or subgroup", () => {
+    const [widened, vault] = [
+      { name: "payments", pattern: "pay-.*|card-.*" },
+      { name: "vault", pattern: "hsm-.*" },
+    ];
+    const steps = [catalogue([], [widened, { ...vault, parent: "payments" }]), catalogue([], [widened]), catalogue([])];
+    expect(follow(names(), ...steps).reaches).toEqual([
+      { name: "payments", subtree: [widened, vault], groups: ["payments", "vault"] },
+    ]);
   });
 });

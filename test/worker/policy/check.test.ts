@@ -86,6 +86,21 @@ describe("a mistake is reported with its line and fix", () => {
     expect(errors[0]).not.toContain("hunter2");
   });
 
+  it.each(["*hunter2", "!hunter2", "|hunter2", ">hunter2", "'hunter2"])("nor the broken value %s", async (value) => {
+    const { errors } = await check(user("decoder: MellonHeaderDecoder", `proxySecret: ${value}`));
+    expect([errors, errors[0].includes("hunter2")]).toEqual([[expect.stringMatching(/^grokgate.yml:[78]: /)], false]);
+  });
+
+  it("reads claim values as they were typed", async () => {
+    const claim =
+      "  - { plugin: ClaimPlugin, flag: REQUIRED, setup: { claim: team, anyOf: [007, 284759371649234567] } }";
+    const policy = await check(user(...JWT, "jwksUrl: https://a.example/k") + claim);
+    const answers = ["007", "284759371649234567", "7", "284759371649234560"].map((team) =>
+      policy.ask({ user: "u", claims: { team } }, "p"),
+    );
+    expect(await Promise.all(answers)).toEqual(["allow", "allow", "deny", "deny"]);
+  });
+
   it("A3: refuses an unknown name with its position and the nearest real one", async () => {
     const text = entry("plugin: FalsePlugin", "flag: REQUIRED", "forProjects:", "  - pub", "  - secrte");
     const known = catalogue(["pub", "secret"]);
