@@ -5,21 +5,29 @@ import { fileURLToPath } from "node:url";
 /** @param {string} path */
 const inPackage = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
+/** What wrangler asks for. */
+const NODE_MIN = "22.19";
+
 /**
  * Runs the command line with `args` and sets the exit code.
  * @param {string[]} args
  */
 export async function launch(args) {
-  if (process.features.typescript) {
-    // Stripping types is most of the start-up time. The cache is code, so it stays out of the shared temporary folder.
+  // A checkout runs its sources, and an installed package the JavaScript that was built from them.
+  const isCheckout = existsSync(inPackage("src/host/cli/main.ts"));
+  const isNewEnough = process.versions.node.localeCompare(NODE_MIN, "en", { numeric: true }) >= 0;
+  if (isCheckout ? process.features.typescript : isNewEnough) {
+    // Compiling is most of the start-up time. The cache is code, so it stays out of the shared temporary folder.
     process.getBuiltinModule("node:module").enableCompileCache(inPackage("node_modules/.cache/grokgate"));
-    const { main } = await import("../src/host/cli/main.ts");
+    /** @type {typeof import("../src/host/cli/main.ts")} */
+    const { main } = await import(isCheckout ? "../src/host/cli/main.ts" : "../dist/src/host/cli/main.js");
     process.exitCode = await main(args);
     return;
   }
   const ownNode = inPackage("node_modules/node/bin/node");
   if (!existsSync(ownNode)) {
-    console.error(`grokgate needs Node 22.18 or later, and this is ${process.version}. In a checkout, run "npm ci".`);
+    const advice = isCheckout ? 'Run "npm ci".' : 'Install it, or give this folder one with "npm install node@24".';
+    console.error(`grokgate needs Node ${NODE_MIN} or later, and this is ${process.version}. ${advice}`);
     process.exitCode = 1;
     return;
   }

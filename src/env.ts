@@ -6,9 +6,11 @@ import type { SuggestCollector } from "../durable-objects/suggest-collector.ts";
 import type { SuggestPopularity } from "../durable-objects/suggest-popularity.ts";
 import type { SuggestRegistry } from "../durable-objects/suggest-registry.ts";
 import { Refusal } from "./gate/refusal.ts";
+import { type Link, type LinkBindings, LinkError, linkOf } from "./lib/link.ts";
+import { objectOf, type Placement, placementProblem } from "./lib/placement.ts";
 import { ADMIN_TOKEN_LENGTH_MIN } from "./tokens/token.ts";
 
-export interface Env {
+export interface Env extends Placement, LinkBindings<"ORIGIN">, LinkBindings<"RUNNER"> {
   STORE: KVNamespace;
   CONTROL: DurableObjectNamespace<Control>;
   DIRECTORY: DurableObjectNamespace<DirectoryCache>;
@@ -29,6 +31,7 @@ export interface Settings {
   originBase: string;
   /** Such as "/source"; empty when OpenGrok is served at the root. */
   contextPath: string;
+  originLink: Link;
   originToken: string | undefined;
   originTimeoutMs: number;
   adminToken: string | undefined;
@@ -61,7 +64,16 @@ function readSettings(env: Env): Settings {
   }
   const originTimeoutMs = Number(env.ORIGIN_TIMEOUT_MS ?? ORIGIN_TIMEOUT_DEFAULT_MS);
   if (!(originTimeoutMs >= 1 && originTimeoutMs <= 600_000)) throw wrong("ORIGIN_TIMEOUT_MS must be from 1 to 600000");
+  const misplaced = placementProblem(env);
+  if (misplaced) throw wrong(misplaced);
+  let originLink: Link;
+  try {
+    originLink = linkOf(env, "ORIGIN");
+  } catch (error) {
+    throw error instanceof LinkError ? wrong(error.message) : error;
+  }
   return {
+    originLink,
     originBase: origin.origin,
     contextPath: origin.pathname.replace(/\/+$/, ""),
     originToken: env.ORIGIN_TOKEN?.trim() || undefined,
@@ -76,6 +88,6 @@ export function policySecret(env: Env, name: string): string | undefined {
   return typeof value === "string" ? value : undefined;
 }
 
-export const controlOf = (env: Env): DurableObjectStub<Control> => env.CONTROL.getByName("control");
-export const directoryOf = (env: Env): DurableObjectStub<DirectoryCache> => env.DIRECTORY.getByName("directory");
-export const auditLogOf = (env: Env): DurableObjectStub<AuditLog> => env.AUDIT.getByName("audit");
+export const controlOf = (env: Env): DurableObjectStub<Control> => objectOf(env, env.CONTROL, "control");
+export const directoryOf = (env: Env): DurableObjectStub<DirectoryCache> => objectOf(env, env.DIRECTORY, "directory");
+export const auditLogOf = (env: Env): DurableObjectStub<AuditLog> => objectOf(env, env.AUDIT, "audit");

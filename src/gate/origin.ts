@@ -27,7 +27,8 @@ export function fetchOrigin(settings: Settings, path: string, request: OriginReq
   const headers = token ? { ...request.headers, authorization: `Bearer ${token}` } : request.headers;
   // "no-store" keeps Cloudflare from caching a source file whose name ends in .js, and sharing it between users.
   const init = { method, headers, body, signal, redirect: "manual", cache: "no-store" } as const;
-  return within(timeoutMs, fetch(settings.originBase + settings.contextPath + path, init)).catch(rethrowAsOutage);
+  const url = settings.originBase + settings.contextPath + path;
+  return within(timeoutMs, settings.originLink.fetch(url, init)).catch(rethrowAsOutage);
 }
 
 /** @throws Refusal */

@@ -1,7 +1,11 @@
+import { packageVersion } from "../package.ts";
 import { hostTools } from "../tools/commands.ts";
 import { type Command, reportFailure } from "./command.ts";
 
 const commands: Record<string, Command> = {
+  init: { summary: "Write a new site into this folder", load: () => import("../site/init.ts") },
+  dev: { summary: "Run the site's gate on this machine", load: () => import("../local/command.ts") },
+  upgrade: { summary: "Add what a new version needs to wrangler.toml", load: () => import("../site/upgrade.ts") },
   check: { summary: "Check a policy file and run its tests", load: () => import("../policy/check.ts") },
   push: { summary: "Put a policy in force", load: () => import("../policy/push.ts") },
   rollback: { summary: "Return to an earlier policy", load: () => import("../policy/rollback.ts") },
@@ -30,6 +34,10 @@ function usage(): string {
 export async function main([name = "", ...args]: string[]): Promise<number> {
   if (["help", "--help", "-h"].includes(name)) {
     console.log(usage());
+    return 0;
+  }
+  if (name === "--version") {
+    console.log(packageVersion());
     return 0;
   }
   const command = Object.hasOwn(commands, name) ? commands[name] : undefined;

@@ -1,12 +1,10 @@
 /** Runs the Worker on this machine, in workerd, on loopback. */
 import { randomBytes } from "node:crypto";
-import { join } from "node:path";
 import { build } from "esbuild";
 import { convertV4MiniflareOptions, Miniflare, type V4WorkerOptions } from "miniflare";
-import { unstable_readConfig as readWranglerConfig } from "wrangler";
 import { GateClient } from "../cli/gate-client.ts";
-
-const ROOT = join(import.meta.dirname, "../../..");
+import { inPackage, ownModule } from "../package.ts";
+import { readWranglerFile } from "../site/wrangler-file.ts";
 
 export interface LocalGateOptions {
   /** OpenGrok's address with its context path. */
@@ -34,14 +32,14 @@ export interface LocalGate {
 
 /** One ES module, made with the settings that wrangler would use. */
 export async function bundleWorker(plugins?: string): Promise<string> {
-  const [worker, app] = [join(ROOT, "src/worker.ts"), join(ROOT, "src/gate/app.ts")].map((path) =>
-    JSON.stringify(path),
-  );
+  const worker = JSON.stringify(ownModule("worker"));
   const entry = plugins
-    ? `import { createGate } from ${app}; import { plugins } from ${JSON.stringify(plugins)}; export default createGate({ plugins });`
+    ? `import { createGate } from "grokgate"; import { plugins } from ${JSON.stringify(plugins)}; export default createGate({ plugins });`
     : `export { default } from ${worker};`;
   const { outputFiles } = await build({
-    stdin: { contents: `export * from ${worker}; ${entry}`, resolveDir: ROOT },
+    stdin: { contents: `export * from ${worker}; ${entry}`, resolveDir: inPackage(".") },
+    // A plugin must throw the very `Undecidable` that this gate looks for.
+    alias: { grokgate: ownModule("index") },
     bundle: true,
     write: false,
     format: "esm",
@@ -60,9 +58,7 @@ export function workerOptions(
   bindings: V4WorkerOptions["bindings"],
   port = 0,
 ): V4WorkerOptions {
-  const config = readWranglerConfig({ config: join(ROOT, "wrangler.toml") }, { hideWarnings: true });
-  const objects: { name: string; class_name: string }[] = config.durable_objects.bindings;
-  const namespaces: { binding: string }[] = config.kv_namespaces;
+  const config = readWranglerFile(inPackage("wrangler.toml"));
   return {
     name,
     modules: true,
@@ -70,9 +66,9 @@ export function workerOptions(
     compatibilityDate: config.compatibility_date,
     compatibilityFlags: config.compatibility_flags,
     bindings,
-    kvNamespaces: namespaces.map(({ binding }) => binding),
+    kvNamespaces: config.kv_namespaces.map(({ binding }) => binding),
     durableObjects: Object.fromEntries(
-      objects.map((own) => [own.name, { className: own.class_name, useSQLite: true }]),
+      config.durable_objects.bindings.map((own) => [own.name, { className: own.class_name, useSQLite: true }]),
     ),
     // Straight into the Worker: Miniflare's own front door has debugging routes, and halves the throughput.
     unsafeDirectSockets: [{ host: "127.0.0.1", port }],

@@ -15,7 +15,7 @@ export interface LaunchOptions extends LocalGateOptions {
   onReady(gate: LocalGate): void;
 }
 
-const WORKER_VARIABLE = /^(ORIGIN_TOKEN|ORIGIN_TIMEOUT_MS|ADMIN_TOKEN|RUNNER_SECRET|POLICY_\w+)$/;
+const WORKER_VARIABLE = /^(ORIGIN_(?!URL$|VPC$)\w+|ADMIN_TOKEN|RUNNER_SECRET|POLICY_\w+)$/;
 
 /** The part of the environment that is the Worker's. */
 export function workerVariables(): Record<string, string> {

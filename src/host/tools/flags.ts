@@ -1,8 +1,9 @@
 // Flags follow Python's argparse to the letter, so that existing crontabs keep working.
-import { readFileSync } from "node:fs";
+
 import { availableParallelism } from "node:os";
 import { type ArgumentOptions, ArgumentParser, ArgumentTypeError } from "argparse";
 import { CommandError } from "../cli/command.ts";
+import { packageVersion } from "../package.ts";
 import { parseLevel } from "./log.ts";
 
 export interface Flag extends ArgumentOptions {
@@ -93,8 +94,7 @@ function parserFor(table: FlagTable): ArgumentParser {
   const known = parsers.get(table);
   if (known) return known;
   const parser = new ArgumentParser({ prog: `grokgate ${table.name}`, description: table.description, color: false });
-  const { version } = JSON.parse(readFileSync(new URL("../../../package.json", import.meta.url), "utf8"));
-  parser.add_argument("-v", "--version", { action: "version", version });
+  parser.add_argument("-v", "--version", { action: "version", version: packageVersion() });
   const exclusive = table.flags.some((flag) => flag.exclusive)
     ? parser.add_mutually_exclusive_group({ required: table.oneExclusiveRequired ?? false })
     : parser;

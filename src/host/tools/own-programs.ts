@@ -1,6 +1,6 @@
-import { fileURLToPath } from "node:url";
+import { inPackage } from "../package.ts";
 
 /** The path of one of this package's executables, such as `grokgate` or `opengrok-mirror`. */
 export function ownProgram(name: string): string {
-  return fileURLToPath(new URL(`../../../bin/${name}.js`, import.meta.url));
+  return inPackage(`bin/${name}.js`);
 }
