@@ -26,7 +26,9 @@ export async function launch(args) {
   }
   const ownNode = inPackage("node_modules/node/bin/node");
   if (!existsSync(ownNode)) {
-    const advice = isCheckout ? 'Run "npm ci".' : 'Install it, or give this folder one with "npm install node@24".';
+    const advice = isCheckout
+      ? 'Run "npm ci".'
+      : 'Install it, or give this folder one with "npm install node@24.18.1".';
     console.error(`grokgate needs Node ${NODE_MIN} or later, and this is ${process.version}. ${advice}`);
     process.exitCode = 1;
     return;

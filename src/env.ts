@@ -2,6 +2,7 @@
 import type { AuditLog } from "../durable-objects/audit-log.ts";
 import type { Control } from "../durable-objects/control.ts";
 import type { DirectoryCache } from "../durable-objects/directory-cache.ts";
+import type { Schedule } from "../durable-objects/schedule.ts";
 import type { SuggestCollector } from "../durable-objects/suggest-collector.ts";
 import type { SuggestPopularity } from "../durable-objects/suggest-popularity.ts";
 import type { SuggestRegistry } from "../durable-objects/suggest-registry.ts";
@@ -15,6 +16,8 @@ export interface Env extends Placement, LinkBindings<"ORIGIN">, LinkBindings<"RU
   CONTROL: DurableObjectNamespace<Control>;
   DIRECTORY: DurableObjectNamespace<DirectoryCache>;
   AUDIT: DurableObjectNamespace<AuditLog>;
+  MESSAGES: DurableObjectNamespace;
+  SCHEDULE: DurableObjectNamespace<Schedule>;
   SUGGEST_COLLECTOR: DurableObjectNamespace<SuggestCollector>;
   SUGGEST_POPULARITY: DurableObjectNamespace<SuggestPopularity>;
   SUGGEST_REGISTRY: DurableObjectNamespace<SuggestRegistry>;
@@ -22,6 +25,7 @@ export interface Env extends Placement, LinkBindings<"ORIGIN">, LinkBindings<"RU
   ORIGIN_TOKEN?: string;
   ORIGIN_TIMEOUT_MS?: string | number;
   ADMIN_TOKEN?: string;
+  RUNNER_SECRET?: string;
   /** Supplied by the local launcher alone. Its token lets the launcher push the policy. */
   LOCAL_LAUNCHER?: { token: string };
 }
@@ -91,3 +95,4 @@ export function policySecret(env: Env, name: string): string | undefined {
 export const controlOf = (env: Env): DurableObjectStub<Control> => objectOf(env, env.CONTROL, "control");
 export const directoryOf = (env: Env): DurableObjectStub<DirectoryCache> => objectOf(env, env.DIRECTORY, "directory");
 export const auditLogOf = (env: Env): DurableObjectStub<AuditLog> => objectOf(env, env.AUDIT, "audit");
+export const scheduleOf = (env: Env): DurableObjectStub<Schedule> => objectOf(env, env.SCHEDULE, "schedule");

@@ -27,3 +27,8 @@ tests:
   - { user: lead@example.com, project: skunkworks, expect: allow }
   - { user: contractor@example.com, project: pay-vault, expect: deny }
   - { project: handbook, expect: deny }
+
+sync:
+  runner: https://runner.example.com
+  schedule: "* * * * *"
+  retryDelay: 5s

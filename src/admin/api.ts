@@ -1,6 +1,7 @@
 /** The gate's own routes, under `_grokgate/`. */
 import { Hono } from "hono";
 import * as z from "zod";
+import { examine } from "../doctor/examine.ts";
 import { auditLogOf } from "../env.ts";
 import { authenticate, unauthenticated } from "../gate/caller.ts";
 import { ownJson } from "../gate/own-page.ts";
@@ -8,7 +9,10 @@ import { requirePolicy, requireSite } from "../gate/readiness.ts";
 import { Refusal, unknownRoute } from "../gate/refusal.ts";
 import { encodePath } from "../gate/target.ts";
 import type { Entered } from "../gate/visit.ts";
+import { messagesApi } from "../messages/routes.ts";
 import { suggestApi } from "../suggest/routes/publishing-api.ts";
+import { serveSyncHealth, syncApi } from "../sync/api.ts";
+import { serveHook } from "../sync/hooks.ts";
 import { policyApi } from "./policy-api.ts";
 import { type ApiEnv, checked } from "./request.ts";
 import { hasAdminRights, refuseBrowserChange, requireAdmin } from "./rights.ts";
@@ -36,6 +40,8 @@ api.notFound(() => {
 
 api.route("/", policyApi);
 api.route("/", tokensApi);
+api.route("/", messagesApi);
+api.route("/", syncApi);
 api.route("/", suggestApi);
 
 api.get("/whoami", ({ env: { visit } }) => {
@@ -49,6 +55,11 @@ api.get("/stack", async ({ env: { visit } }) => {
   return ownJson(await reportStack(visit));
 });
 
+api.get("/doctor", async ({ env: { visit } }) => {
+  requireAdmin(visit);
+  return ownJson(await examine(visit));
+});
+
 api.get("/audit", async (c) => {
   requireAdmin(c.env.visit);
   return ownJson({ entries: await auditLogOf(c.env.visit.env).find(checked(auditQuery, c.req.query())) });
@@ -58,6 +69,8 @@ export async function serveOwnRoute(entered: Entered): Promise<Response> {
   const { request, target } = entered;
   const isRead = request.method === "GET" || request.method === "HEAD";
   if (isRead && target.segments.length === 2 && target.segments[1] === "health") return health(entered);
+  if (isRead && target.segments.slice(1).join("/") === "health/sync") return serveSyncHealth(entered);
+  if (target.segments[1] === "hooks") return serveHook(entered);
   if (target.segments[1] !== "v1") throw unknownRoute();
   const visit = Object.assign(entered, { caller: await authenticate(entered) });
   if (!isRead) refuseBrowserChange(visit);

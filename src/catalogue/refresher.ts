@@ -7,37 +7,44 @@ import { messageOf } from "../lib/errors.ts";
 import { log } from "../lib/log.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { CATALOGUE_RULES, catalogueOf } from "./configuration.ts";
-import { JavaXmlReader } from "./java-xml.ts";
+import { type BeanRules, type JavaObject, JavaXmlReader } from "./java-xml.ts";
 
 export const REFRESH_INTERVAL_MS = 60_000;
 const FETCH_TIMEOUT_MS = 45_000;
 const CONFIGURATION_BYTES_MAX = 96 * MB;
 
-/** `AbortSignal.timeout` cannot be cancelled, and would keep the object awake and billed for its whole length. */
 export async function fetchCatalogue(settings: Settings): Promise<Catalogue> {
-  const stop = new AbortController();
-  return within(FETCH_TIMEOUT_MS, readCatalogue(settings, stop.signal)).finally(() => stop.abort());
+  const catalogue = catalogueOf(await fetchConfiguration(settings, CATALOGUE_RULES));
+  return { ...catalogue, takesNoMessages: catalogue.takesNoMessages && (await holdsNoMessages(settings)) };
 }
 
-async function readCatalogue(settings: Settings, signal: AbortSignal): Promise<Catalogue> {
+/** `AbortSignal.timeout` cannot be cancelled, and would keep the object awake and billed for its whole length. */
+export async function fetchConfiguration(settings: Settings, rules: BeanRules): Promise<JavaObject> {
+  const stop = new AbortController();
+  return within(FETCH_TIMEOUT_MS, streamConfiguration(settings, rules, stop.signal)).finally(() => stop.abort());
+}
+
+async function streamConfiguration(settings: Settings, rules: BeanRules, signal: AbortSignal): Promise<JavaObject> {
   const response = await fetchOrigin(settings, "/api/v1/configuration", {
     withToken: true,
     headers: { accept: "application/xml" },
     signal,
     timeoutMs: FETCH_TIMEOUT_MS,
   });
-  if (response.status === 401) throw new Refusal(502, "origin-token", TOKEN_REFUSED);
-  if (response.status !== 200) {
+  const { status } = response;
+  if (status === 401) throw new Refusal(502, "origin-token", TOKEN_REFUSED);
+  if (status !== 200) {
+    // Access sends a caller that it does not know to its sign-in page, or refuses it.
+    const more = status === 302 || status === 403 ? ", and the service token or shared secret of what guards it" : "";
     throw new Refusal(
       502,
       "origin-error",
-      `OpenGrok answered ${response.status} for its configuration. Check ORIGIN_URL.`,
+      `OpenGrok answered ${status} for its configuration. Check ORIGIN_URL${more}.`,
     );
   }
-  const reader = new JavaXmlReader(CATALOGUE_RULES);
+  const reader = new JavaXmlReader(rules);
   for await (const chunk of textChunks(response.body, CONFIGURATION_BYTES_MAX)) reader.write(chunk);
-  const catalogue = catalogueOf(reader.end());
-  return { ...catalogue, takesNoMessages: catalogue.takesNoMessages && (await holdsNoMessages(settings)) };
+  return reader.end();
 }
 
 /** Messages from before the limit was lowered live on until they expire. */

@@ -8,7 +8,7 @@ export type Peer = "ORIGIN" | "RUNNER";
 type Text = "ACCESS_CLIENT_ID" | "ACCESS_CLIENT_SECRET" | "SHARED_SECRET" | "SHARED_SECRET_HEADER";
 
 export type LinkBindings<P extends Peer> = { [Name in Text as `${P}_${Name}`]?: string } & {
-  [Name in `${P}_VPC`]?: Pick<Fetcher, "fetch">;
+  [Name in `${P}_VPC`]?: Pick<Link, "fetch">;
 };
 
 /** The caller must not follow redirects, which would take the secrets elsewhere. */

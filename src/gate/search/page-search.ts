@@ -1,4 +1,6 @@
 /** `/search` and `/s`: the origin is told exactly which projects to search, and is checked to have done so. */
+import { boardFor } from "../../messages/board.ts";
+import { noticesIn } from "../../messages/notices.ts";
 import { countSearch } from "../../suggest/routes/completion.ts";
 import { projectsSetBy } from "../cookies.ts";
 import { readAnswer } from "../origin.ts";
@@ -41,11 +43,17 @@ export async function serveSearch(visit: Visit): Promise<Response> {
   const selection = await selectProjects(visit, view);
   if (!view.site.catalogue.projectsEnabled) await visit.access.requirePath([]);
   else if (selection.names.length === 0) return askForProjects(visit, view);
-  const { response, html } = await search(visit, selection.names);
+  const [{ response, html }, board] = await Promise.all([search(visit, selection.names), boardFor(visit)]);
   if (response.status < 400) countSearch(visit, "page", selection.names);
   if (html === undefined) return relayOther(visit, response, selection.cookie);
   const { contextPath } = visit.settings;
-  const page = filterPage(html, { view, contextPath, selected: selection.names, selection: selection.parameters });
+  const page = filterPage(html, {
+    view,
+    contextPath,
+    selected: selection.names,
+    selection: selection.parameters,
+    notices: noticesIn(board, view),
+  });
   // OpenGrok answers 500 for a query that it cannot parse, which is the user's mistake and no outage.
   const status = response.status === 200 ? 200 : 400;
   return relay(visit, new Response(null, { status, headers: response.headers }), page, selection.cookie);

@@ -5,6 +5,7 @@ import { type Command, reportFailure } from "./command.ts";
 const commands: Record<string, Command> = {
   init: { summary: "Write a new site into this folder", load: () => import("../site/init.ts") },
   dev: { summary: "Run the site's gate on this machine", load: () => import("../local/command.ts") },
+  doctor: { summary: "Check a site, and say how to mend each finding", load: () => import("../doctor/command.ts") },
   upgrade: { summary: "Add what a new version needs to wrangler.toml", load: () => import("../site/upgrade.ts") },
   check: { summary: "Check a policy file and run its tests", load: () => import("../policy/check.ts") },
   push: { summary: "Put a policy in force", load: () => import("../policy/push.ts") },
@@ -16,6 +17,12 @@ const commands: Record<string, Command> = {
   },
   import: { summary: "Turn OpenGrok's configuration.xml into a policy", load: () => import("../import/command.ts") },
   token: { summary: "Make, list and revoke gate tokens", load: () => import("./token.ts") },
+  message: { summary: "Post, list and clear messages", load: () => import("./message.ts") },
+  run: { summary: "Synchronize projects now", load: () => import("./run.ts") },
+  status: { summary: "Say how fresh each project is", load: () => import("./status.ts") },
+  pause: { summary: "Stop starting runs", load: async () => (await import("./pause.ts")).pause },
+  resume: { summary: "Start runs again", load: async () => (await import("./pause.ts")).resume },
+  runner: { summary: "Take jobs from the gate, on the OpenGrok host", load: () => import("../runner/command.ts") },
   suggest: {
     summary: "Build and publish suggestions, and back up search counts",
     load: () => import("../suggest/command.ts"),

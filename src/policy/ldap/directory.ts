@@ -10,6 +10,8 @@ export interface Server {
   username?: string;
   /** The name of the secret that holds the bind password. */
   passwordSecret?: string;
+  /** The runner through which the server is reached. The runner then binds with credentials of its own. */
+  relay?: string;
   connectTimeoutMs: number;
   readTimeoutMs: number;
   /** How long the server is left alone after it has failed. */
@@ -42,6 +44,9 @@ export interface Search {
   attributes: string[];
 }
 
+/** Asks only whether the search base is there. */
+export const PROBE: Search = { scope: "base", filter: "(objectclass=*)", attributes: [] };
+
 export interface DirectoryEntry {
   dn: string;
   /** By name, spelt as in the search. An attribute that the entry lacks has no values. */
@@ -59,8 +64,10 @@ export interface Directory {
   search(pool: Pool, search: Search): Promise<Found>;
 }
 
+export type PoolSettings = Pick<Pool, "searchBase" | "searchTimeoutMs">;
+
 /** Runs one search on one server. The only part that knows how the server is reached. */
-export type Transport = (server: Server, pool: Pool, search: Search) => Promise<DirectoryEntry[]>;
+export type Transport = (server: Server, pool: PoolSettings, search: Search) => Promise<DirectoryEntry[]>;
 
 /** How a `Transport` fails. */
 export class TransportError extends Error {

@@ -4,6 +4,7 @@ import {
   type DirectoryEntry,
   directoryOutage,
   type Pool,
+  PROBE,
   type Search,
   type Server,
   type Transport,
@@ -17,6 +18,12 @@ const FAIL_HOOK_PAUSE_MS = 60_000;
 export interface ServerHealth {
   url: string;
   state: "untried" | "up" | "down";
+  error?: string;
+}
+
+export interface ServerProbe {
+  url: string;
+  seesBase: boolean;
   error?: string;
 }
 
@@ -70,6 +77,18 @@ export class ServerPools {
         error: known?.failure?.message,
       };
     });
+  }
+
+  /** Asks every server for the entry at the search base, now. It changes no state and calls no hook. */
+  probe(pool: Pool): Promise<ServerProbe[]> {
+    return Promise.all(
+      pool.servers.map((server) =>
+        this.#ports.transport(server, pool, PROBE).then(
+          (entries): ServerProbe => ({ url: server.url, seesBase: entries.length > 0 }),
+          (error: unknown): ServerProbe => ({ url: server.url, seesBase: false, error: messageOf(error) }),
+        ),
+      ),
+    );
   }
 
   /** Throws `Undecidable` when no server answers. */
@@ -146,6 +165,6 @@ export class ServerPools {
   }
 }
 
-function serverKey({ url, username, passwordSecret }: Server): string {
-  return JSON.stringify([url, username, passwordSecret]);
+function serverKey({ url, username, passwordSecret, relay }: Server): string {
+  return JSON.stringify([url, username, passwordSecret ?? relay]);
 }

@@ -1,7 +1,8 @@
 // In two worlds that differ only in projects forbidden to a user, all of that user's responses are equal.
 import * as fc from "fast-check";
-import { afterAll, beforeAll, expect, it } from "vitest";
+import { afterAll, expect, it } from "vitest";
 import { jwtUser, startGate, U1, U2, whitelist } from "../../support/gate.ts";
+import { puppetRunner, RUNNER_SECRET } from "../sync/support.ts";
 
 /** All that is masked before two responses are compared: clock values and random references. */
 const MASKS = {
@@ -88,6 +89,9 @@ const ALWAYS = [
   "/js/gone.js",
   "/status.jsp",
   "/_grokgate/health",
+  "/_grokgate/v1/messages",
+  "/_grokgate/v1/freshness",
+  "/_grokgate/v1/sync/status",
 ];
 const request = fc.record({
   who: fc.constantFrom(U2, U2, U2, undefined),
@@ -95,11 +99,26 @@ const request = fc.record({
   cookie: fc.array(name, { maxLength: 2 }),
 });
 
-let gate;
-beforeAll(async () => {
-  gate = await startGate({ projects: [] });
+const runner = await puppetRunner();
+const gate = await startGate({ projects: [] }, { variables: { RUNNER_SECRET } });
+afterAll(() => Promise.all([gate.close(), runner.close()]));
+await gate.admin.call("POST", "/messages", {
+  text: "For all",
+  tags: ["main", "pub", "libs", ...HIDDEN],
+  duration: "P1D",
 });
-afterAll(() => gate.close());
+
+/** Leaves a message on some forbidden projects and groups, and a run under way on the others. */
+async function stirHidden({ projects, noticeTags }) {
+  await gate.admin.call("DELETE", "/messages?tag=hush");
+  await gate.admin.call("POST", "/messages", {
+    text: String(noticeTags),
+    tags: ["hush", ...noticeTags],
+    messageLevel: "error",
+  });
+  const names = projects.map((own) => own.name).filter((own) => !noticeTags.includes(own));
+  if (names.length > 0) await gate.admin.call("POST", "/sync/runs", { projects: names });
+}
 
 async function responsesIn(open, hidden, requests) {
   gate.origin.world = {
@@ -114,7 +133,13 @@ async function responsesIn(open, hidden, requests) {
     jwtUser(gate.issuer),
     whitelist("l", { forProjects: NAMED, forGroups: ["hush"] }),
   ];
-  await gate.push({ groups: [{ name: "hush", pattern: "hush-.*" }], pluginStack }, { l: U1 }, { allowUnknown: true });
+  const sync = { runner: runner.url, schedule: "off", burstDelay: "0s", concurrency: 64 };
+  await gate.push(
+    { groups: [{ name: "hush", pattern: "hush-.*" }], pluginStack, sync },
+    { l: U1 },
+    { allowUnknown: true },
+  );
+  await stirHidden(hidden);
   const responses = [];
   for (const { who, path, cookie } of [...ALWAYS.map((own) => ({ who: U2, path: own, cookie: [] })), ...requests]) {
     const { result, seen } = await gate.watchOrigin(() =>
