@@ -83,7 +83,7 @@ function judgeFailure(settings: Settings, error: unknown): Finding[] {
   if (error instanceof Refusal && error.code === "origin-token") {
     const message = settings.originToken ? "OpenGrok refuses ORIGIN_TOKEN." : "ORIGIN_TOKEN is not set.";
     const mend =
-      'Add a token to authenticationTokens in OpenGrok\'s read-only configuration, and store it with "wrangler secret put ORIGIN_TOKEN". If the last hop to Tomcat is plain HTTP, as from a Tunnel, also set allowInsecureTokens to true.';
+      'Add a token to authenticationTokens in OpenGrok\'s read-only configuration, and store it with "wrangler secret put ORIGIN_TOKEN". If the last hop to Tomcat is plain HTTP, as from a Tunnel, also set allowInsecureTokens to true. Access or a proxy in between can give the same 401.';
     return [reached(settings), problem("origin-token", message, mend)];
   }
   const detail = error instanceof Refusal ? error.facts.detail : undefined;

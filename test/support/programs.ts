@@ -4,10 +4,10 @@ import { findProgram } from "../../src/host/find-program.ts";
  * The path of a program that some tests need, for `describe.skipIf(!path)`. When it is missing, a line says what to
  * install; in CI that is a failure.
  */
-export function needProgram(names, debianPackage) {
+export function needProgram(names, debianPackage, how = `on Debian, "apt install ${debianPackage}"`) {
   const path = findProgram(...[names].flat());
   if (path) return path;
-  const advice = `${[names].flat()[0]} is missing: install it (on Debian, "apt install ${debianPackage}")`;
+  const advice = `${[names].flat()[0]} is missing: install it (${how})`;
   if (process.env.CI) throw new Error(advice);
   process.stderr.write(`Skipping some tests. ${advice}.\n`);
   return undefined;

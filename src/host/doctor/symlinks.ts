@@ -6,38 +6,38 @@ import { type Finding, ok, problem, someOf, warning } from "../../doctor/finding
 
 const ENTRIES_MAX = 20_000_000;
 const LINKS_MAX = 10_000;
+/** In place of the real folder of a project that has none. */
+const MISSING = "";
 
 /** Each project's real folder, with the projects that lie there. */
-type Roots = Map<string, string[]>;
+type Roots = Map<string, Project[]>;
 
 export function examineSymlinks(sourceRoot: string, projects: readonly Project[]): Finding[] {
-  const roots: Roots = new Map();
-  const unread: string[] = [];
-  const leaks: string[] = [];
-  const placed = projects.flatMap((project) => {
-    const real = realPathOf(join(sourceRoot, project.path));
-    if (real) roots.set(real, [...(roots.get(real) ?? []), project.name]);
-    else unread.push(project.path.slice(1));
-    return real ? [{ ...project, real }] : [];
-  });
-  for (const { name, path, real } of placed) {
-    // A project's own folder may be a link, to another disk for example, but not into another project.
-    const hosts = [real, ...ancestorsOf(real)].flatMap((folder) => roots.get(folder) ?? []);
-    const host = placed.find(
-      (other) => other.name !== name && hosts.includes(other.name) && !`${path}/`.startsWith(`${other.path}/`),
-    );
-    if (host) leaks.push(`${path.slice(1)} lies in the project ${host.name}`);
-  }
+  const roots: Roots = Map.groupBy(projects, ({ path }) => realPathOf(join(sourceRoot, path)) ?? MISSING);
+  const unread = (roots.get(MISSING) ?? []).map(({ path }) => path.slice(1));
+  roots.delete(MISSING);
+  const leaks = misplacedProjects(roots);
   const budget = { entries: ENTRIES_MAX };
   const holders = new Set([...roots.keys()].flatMap(ancestorsOf));
-  for (const { path, real } of placed) {
-    const shown = (file: string): string => join(path.slice(1), relative(real, file));
-    for (const link of linksIn(real, roots, budget, (folder) => unread.push(shown(folder)))) {
-      const exposed = exposedBy(link, real, roots, holders);
+  for (const [root, [project]] of roots) {
+    const shown = (file: string): string => join(project?.path.slice(1) ?? "", relative(root, file));
+    for (const link of linksIn(root, roots, budget, (folder) => unread.push(shown(folder)))) {
+      const exposed = exposedBy(link, root, roots, holders);
       if (exposed && leaks.length < LINKS_MAX) leaks.push(`${shown(link)} leads to ${exposed}`);
     }
   }
   return report(leaks, unread);
+}
+
+/** A project's own folder may be a link, to another disk for example, but not into another project. */
+function misplacedProjects(roots: Roots): string[] {
+  return [...roots].flatMap(([root, projects]) => {
+    const around = [root, ...ancestorsOf(root)].flatMap((folder) => roots.get(folder) ?? []);
+    return projects.flatMap(({ path }) => {
+      const host = around.find((other) => !`${path}/`.startsWith(`${other.path}/`));
+      return host ? [`${path.slice(1)} lies in the project ${host.name}`] : [];
+    });
+  });
 }
 
 function report(leaks: string[], unread: string[]): Finding[] {
@@ -81,7 +81,7 @@ function exposedBy(link: string, ownRoot: string, roots: Roots, holders: Set<str
   // A dangling link into another project comes alive with that project's next commit.
   const target = real ?? resolve(dirname(link), attempt(() => readlinkSync(link)) ?? ".");
   const root = [target, ...ancestorsOf(target)].find((folder) => roots.has(folder));
-  if (root !== undefined && root !== ownRoot) return `the project ${roots.get(root)?.join(", ")}`;
+  if (root !== undefined && root !== ownRoot) return `the project ${roots.get(root)?.[0]?.name}`;
   if (holders.has(target)) return `${target}, which holds other projects`;
   return root === undefined && real ? `${target}, outside every project` : undefined;
 }

@@ -1,0 +1,127 @@
+// The recipe of docs/sign-in.md, read from that page, with a real oauth2-proxy and a real OIDC provider.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import Provider from "oidc-provider";
+import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { parse } from "yaml";
+import { freePort } from "../../../scripts/demo/serve.ts";
+import { EVENTUALLY, scratchFolder } from "../../support/cli.ts";
+import { startGate, U1, U2 } from "../../support/gate.ts";
+import { needProgram } from "../../support/programs.ts";
+import { docBlocks } from "./support.ts";
+
+const PROGRAM =
+  process.env.OAUTH2_PROXY ||
+  needProgram("oauth2-proxy", undefined, "from conda-forge, on PATH or named in OAUTH2_PROXY");
+const CLIENT_SECRET = "client-secret-of-this-test";
+
+describe.skipIf(!PROGRAM)("oauth2-proxy before the gate", () => {
+  const folder = scratchFolder();
+  const groups = { [U1]: ["secret-eng"], [U2]: ["sales"] };
+  let gate;
+  let provider;
+  let proxy;
+  let front;
+
+  beforeAll(async () => {
+    gate = await startGate();
+    const [providerPort, proxyPort] = [await freePort(), await freePort()];
+    const issuer = `http://127.0.0.1:${providerPort}`;
+    front = `http://127.0.0.1:${proxyPort}`;
+    provider = new Provider(issuer, {
+      clients: [
+        {
+          client_id: "grokgate",
+          client_secret: CLIENT_SECRET,
+          redirect_uris: [`${front}/oauth2/callback`],
+          grant_types: ["authorization_code", "refresh_token"],
+        },
+      ],
+      scopes: ["openid", "offline_access"],
+      claims: { email: ["email", "email_verified"], groups: ["groups"] },
+      ttl: { Interaction: 600, Session: 600, Grant: 600, AccessToken: 600, RefreshToken: 600, IdToken: 600 },
+      conformIdTokenClaims: false,
+      issueRefreshToken: () => true,
+      findAccount: (_, id) => ({
+        accountId: id,
+        claims: () => ({ sub: id, email: id, email_verified: true, groups: groups[id] }),
+      }),
+    }).listen(providerPort, "127.0.0.1");
+
+    const [config, policy] = ["toml", "yaml"].map((language) =>
+      docBlocks("sign-in.md", "oauth2-proxy", language)[0]
+        .replaceAll("https://sso.example.com", issuer)
+        .replaceAll("https://code.example.com", front)
+        .replaceAll("https://gate.example.com", new URL(gate.url).origin)
+        .replaceAll("127.0.0.1:4180", `127.0.0.1:${proxyPort}`),
+    );
+    await gate.push(parse(policy));
+    const env = { OAUTH2_PROXY_CLIENT_SECRET: CLIENT_SECRET, OAUTH2_PROXY_COOKIE_SECRET: "0123456789abcdef".repeat(2) };
+    // Apart from the addresses, only the refresh comes sooner than in the recipe.
+    proxy = spawn(PROGRAM, ["--config", folder.write("proxy.cfg", config), "--cookie-refresh=1s"], { env });
+    let output = "";
+    for (const stream of [proxy.stdout, proxy.stderr]) stream.on("data", (chunk) => (output += chunk));
+    await vi.waitFor(() => fetch(`${front}/ping`).catch(() => Promise.reject(new Error(output))), EVENTUALLY);
+  });
+
+  afterAll(async () => {
+    if (proxy?.kill()) await once(proxy, "exit");
+    provider?.close().closeAllConnections();
+    await gate?.close();
+    folder.remove();
+  });
+
+  /** Keeps cookies and follows redirects, as a browser does. */
+  function browser() {
+    const jar = new Map();
+    return async function visit(url, { headers = {}, ...init } = {}) {
+      const cookie = [...jar].map((pair) => pair.join("=")).join("; ");
+      const response = await fetch(url, { ...init, headers: { cookie, ...headers }, redirect: "manual" });
+      for (const line of response.headers.getSetCookie()) {
+        const [, name, value] = /^([^=]+)=([^;]*)/.exec(line);
+        if (value) jar.set(name, value);
+        else jar.delete(name);
+      }
+      const [text, location] = [await response.text(), response.headers.get("location")];
+      return location ? visit(new URL(location, url).href) : { url, status: response.status, text };
+    };
+  }
+
+  async function signIn(login, path) {
+    const visit = browser();
+    let page = await visit(front + path);
+    for (const form of [{ prompt: "login", login, password: "any" }, { prompt: "consent" }]) {
+      expect(page.text).toContain(`name="prompt" value="${form.prompt}"`);
+      page = await visit(page.url, { method: "POST", body: new URLSearchParams(form) });
+    }
+    return { page, get: (next, init = {}) => visit(`${front}/source${next}`, init) };
+  }
+
+  it("signs a user in, returns to the page asked for, and sends OpenGrok no credential", async () => {
+    const { result, seen } = await gate.watchOrigin(() => signIn(U1, "/source/xref/secret/a.c"));
+    expect(result.page).toMatchObject({ url: `${front}/source/xref/secret/a.c`, status: 200 });
+    expect(result.page.text).toContain("zebraKey");
+    expect(JSON.parse((await result.get("/_grokgate/v1/whoami")).text).username).toBe(U1);
+    expect(await result.get("/xref/pub")).toMatchObject({ url: `${front}/source/xref/pub/`, status: 200 });
+    expect(seen).not.toEqual([]);
+    expect(JSON.stringify(seen)).not.toMatch(/authorization|oauth2_proxy|u1@|x-forwarded/i);
+  });
+
+  it("keeps a project from a user outside its group, whatever headers they add", async () => {
+    const { page, get } = await signIn(U2, "/source/");
+    expect(page.text).toContain("pub");
+    expect(page.text).not.toContain("secret");
+    const headers = { "x-forwarded-email": U1, "x-forwarded-groups": "secret-eng" };
+    expect((await get("/xref/secret/a.c", { headers })).status).toBe(403);
+    expect(await gate.status(undefined, "/xref/pub/a.c", { headers })).toBe(401);
+  });
+
+  it("follows a change of groups when the proxy refreshes its token", async () => {
+    groups["u3@example.com"] = ["secret-eng"];
+    const { page, get } = await signIn("u3@example.com", "/source/xref/secret/a.c");
+    expect(page.status).toBe(200);
+    groups["u3@example.com"] = [];
+    await expect.poll(async () => (await get("/xref/secret/a.c")).status, EVENTUALLY).toBe(403);
+    expect((await get("/xref/pub/a.c")).text).toContain("pubKey");
+  });
+});
