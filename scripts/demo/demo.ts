@@ -8,7 +8,6 @@ import { GateClient } from "../../src/host/cli/gate-client.ts";
 import { formatTable } from "../../src/host/cli/table.ts";
 import { findProgram } from "../../src/host/find-program.ts";
 import { launch } from "../../src/host/local/launch.ts";
-import type { Runner } from "../../src/host/runner/runner.ts";
 import { checkOutWorld } from "./checkouts.ts";
 import { type Issuer, startIssuer } from "./issuer.ts";
 import { startOrigin } from "./origin/origin.ts";
@@ -30,7 +29,6 @@ export async function runDemo(port: number): Promise<number> {
   writeFileSync(policyFile, policy);
   const [adminToken, runnerSecret] = [randomBytes(24).toString("hex"), randomBytes(24).toString("hex")];
   writeFileSync(join(folder, "admin-token"), adminToken, { mode: 0o600 });
-  let runner: Runner | undefined;
   async function furnish(gateUrl: string): Promise<void> {
     const admin = new GateClient(gateUrl, adminToken);
     await publishWorld(admin, origin.world);
@@ -45,7 +43,9 @@ export async function runDemo(port: number): Promise<number> {
       scopes: ["suggest", "messages"],
     });
     const secrets = { RUNNER_SECRET: runnerSecret, GROKGATE_TOKEN: token };
-    runner = await startDemoRunner({ folder, port: runnerPort, origin, gateUrl, secrets });
+    const runner = await startDemoRunner({ folder, port: runnerPort, origin, gateUrl, secrets });
+    // Closing signals the steps at once, which is all that there is time for.
+    process.prependOnceListener("exit", () => void runner.close());
   }
   try {
     if (!findProgram("git")) throw new CommandError("the demo needs git, for its sample repositories.");
@@ -60,7 +60,6 @@ export async function runDemo(port: number): Promise<number> {
         await furnish(url).catch((error: unknown) => console.error(`A part of the demo is missing. ${error}`));
         console.log(tour(url, issuer.url, folder));
       },
-      onStopping: async () => runner?.close(),
     });
   } finally {
     await Promise.all([origin.close(), issuer.close()]);
@@ -77,10 +76,13 @@ async function signIn(issuer: Issuer, gateUrl: string, target: string, body: str
   if (!account) return html(SIGN_IN_PAGE);
   const token = await issuer.sign({ email: account.email, groups: account.groups });
   if (pathname === "/token") return text(token);
-  return withHeaders(redirect(`${gateUrl}/`), {
-    "set-cookie": `grokgate_demo=${token}; Path=/; HttpOnly; SameSite=Lax`,
-  });
+  // The console has a hostname of its own, which needs a cookie of its own.
+  const next = pathname === "/console" ? `${gateUrl}/` : `${onConsoleHost(issuer.url)}/console?email=${account.email}`;
+  return withHeaders(redirect(next), { "set-cookie": `grokgate_demo=${token}; Path=/; HttpOnly; SameSite=Lax` });
 }
+
+/** Browsers resolve every name under "localhost" to loopback. */
+const onConsoleHost = (url: string): string => url.replace("127.0.0.1", "console.localhost");
 
 const SIGN_IN_PAGE = `<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,"><title>Grokgate demo</title>
 <style>:root{color-scheme:light dark;font:16px/1.5 system-ui,sans-serif}body{max-width:40rem;margin:3rem auto;padding:0 1rem}
@@ -95,6 +97,7 @@ The demo is ready. Its origin is a small stand-in for OpenGrok.
 
   Sign in   ${signInUrl}/
   Gate      ${gateUrl}/
+  Console   ${onConsoleHost(gateUrl)}/_grokgate/
 
 ${formatTable(ACCOUNTS.map(({ email, sees }) => [`  ${email}`, `sees ${sees}`]))}
 

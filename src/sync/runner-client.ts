@@ -1,15 +1,17 @@
-import type { Env } from "../env.ts";
-import { linkOf } from "../lib/link.ts";
+import { type LinkBindings, linkOf } from "../lib/link.ts";
 import { type Channel, type Outgoing, parseSecrets, signedPost } from "./signing.ts";
 
+/** The Worker's bindings, or the environment of a command that asks a directory as the gate would. */
+export type RunnerSecrets = LinkBindings<"RUNNER"> & { RUNNER_SECRET?: string };
+
 /** @throws SignatureError */
-export function channelTo(env: Env, runner: string): Channel {
+export function channelTo(env: RunnerSecrets, runner: string): Channel {
   return { runner, secrets: parseSecrets(env.RUNNER_SECRET) };
 }
 
 /** A signed call from the gate, by whatever private means the site has set up. */
 export async function callRunner<Answer>(
-  env: Env,
+  env: RunnerSecrets,
   runner: string,
   call: Pick<Outgoing<Answer>, "path" | "body" | "answer" | "timeoutMs">,
 ): Promise<Answer> {

@@ -123,7 +123,7 @@ class PageFilter {
       const project = view.site.projectsAround(path === undefined ? (folder ?? []) : decodePath(path)).at(-1);
       const badge = project && notices.projectBadge(project.name, [MAIN_TAG]);
       if (!badge) return false;
-      const href = escapeMarkup(`${contextPath}/xref${encodePath(segmentsOf(project.path), true)}`);
+      const href = escapeMarkup(`${contextPath}/xref${encodePath(segmentsOf(project.path))}`);
       append(path === undefined ? ` ${badge}` : ` <a href="${href}">${badge}</a>`);
     } else if (attributes.id === "results" && (favourites || selection)) {
       const banner = favourites ? notices.homeBanner() : notices.searchBanner(selected);

@@ -14,8 +14,6 @@ export interface LaunchOptions extends LocalGateOptions {
   allowUnknown?: boolean;
   /** Called once the first policy is in force. The cron begins when it is done. */
   onReady(gate: LocalGate): void | Promise<void>;
-  /** Called while the gate still answers. */
-  onStopping?(): Promise<void>;
 }
 
 const WORKER_VARIABLE = /^((ORIGIN|RUNNER)_(?!URL$|VPC$)\w+|ADMIN_TOKEN|POLICY_\w+)$/;
@@ -49,7 +47,6 @@ export async function launch(options: LaunchOptions): Promise<number> {
   try {
     await keepPushed(gate.client, policyFile, { allowUnknown, signal: stop.signal, onSettled });
   } finally {
-    await options.onStopping?.();
     await gate.close();
   }
   return 1;

@@ -12,6 +12,7 @@ import type { DirectoryFor } from "../../policy/judge.ts";
 import { requestDirectory } from "../../policy/ldap/cache.ts";
 import { NO_DIRECTORY } from "../../policy/ldap/directory.ts";
 import { ServerPools } from "../../policy/ldap/pools.ts";
+import { relayTransport } from "../../policy/ldap/relay-transport.ts";
 import { socketTransport } from "../../policy/ldap/socket-transport.ts";
 import { loadPolicy } from "../../policy/load.ts";
 import type { CustomPlugins } from "../../policy/plugins/custom.ts";
@@ -69,7 +70,10 @@ export async function readGateState(gate: GateClient): Promise<GateState> {
 export function directoryFromHere(isWanted: boolean | undefined): DirectoryFor {
   if (!isWanted) return () => NO_DIRECTORY;
   const pools = new ServerPools({
-    transport: socketTransport((name) => process.env[name]),
+    transport: relayTransport(
+      process.env,
+      socketTransport((name) => process.env[name]),
+    ),
     now: Date.now,
     callHook: () => {},
   });
