@@ -24,6 +24,7 @@ export async function examine(visit: Authenticated): Promise<Examination> {
     endedAtMs: Date.now(),
     originUrl: settings.originBase + settings.contextPath,
     usesVpc: settings.originLink.means.includes("vpc"),
+    hasPolicy: policy !== undefined,
     layout: origin.layout,
   };
 }

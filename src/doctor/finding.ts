@@ -46,6 +46,7 @@ export interface Examination {
   endedAtMs: number;
   originUrl: string;
   usesVpc: boolean;
+  hasPolicy: boolean;
   /** Absent when the origin's configuration could not be read. */
   layout?: OriginLayout;
 }

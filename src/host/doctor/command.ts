@@ -58,13 +58,13 @@ async function examineSite(gate: GateClient, origins: string[], folders: Folders
       return [problem("gate", `${error.message}\nThe other checks need the gate.`, mendOfGate(error))];
     throw error;
   }
-  const { findings, startedAtMs, endedAtMs, layout } = examination;
+  const { findings, startedAtMs, endedAtMs } = examination;
   return [
     ok("gate", `${gate.url} answers, and accepts GROKGATE_TOKEN.`),
     ...findings,
     judgeClock("this machine", { fromMs, toMs: Date.now() }, { fromMs: startedAtMs, toMs: endedAtMs }),
     ...(await examineBypass(examination, origins)),
-    ...(await examineHost(gate, layout, folders)),
+    ...(await examineHost(gate, examination, folders)),
   ];
 }
 

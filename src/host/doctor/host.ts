@@ -3,6 +3,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { resolve } from "node:path";
 import {
   advice,
+  type Examination,
   type Finding,
   type OriginLayout,
   ok,
@@ -31,7 +32,7 @@ const ON_THE_HOST = "Run grokgate doctor on the OpenGrok host too";
 /** @param given by flags, for a host that sees OpenGrok's folders under other paths, as beside a container. */
 export async function examineHost(
   gate: GateClient,
-  layout: OriginLayout | undefined,
+  { layout, hasPolicy }: Examination,
   given: Folders,
 ): Promise<Finding[]> {
   if (!layout) return unchecked(["symlinks", "suggestions"], "OpenGrok's configuration");
@@ -40,7 +41,7 @@ export async function examineHost(
   return [
     ...examineSources(layout, sourceRoot),
     examinePluginFolder(layout, dataRoot),
-    ...(await examineSuggestions(gate, dataRoot)),
+    ...(hasPolicy ? await examineSuggestions(gate, dataRoot) : unchecked(["suggestions"], "a policy")),
   ];
 }
 

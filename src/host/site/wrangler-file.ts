@@ -1,6 +1,6 @@
 /** Reads a wrangler configuration as wrangler does. */
 import { existsSync } from "node:fs";
-import { unstable_readConfig } from "wrangler";
+import { createRequire } from "node:module";
 import { messageOf } from "../../lib/errors.ts";
 import { CommandError } from "../cli/command.ts";
 
@@ -24,8 +24,10 @@ export function findWranglerFile(): string | undefined {
 
 /** @throws CommandError */
 export function readWranglerFile(file: string): WranglerConfig {
+  // Loading wrangler takes most of a second, and often there turns out to be no file to read.
+  const wrangler: typeof import("wrangler") = createRequire(import.meta.url)("wrangler");
   try {
-    return unstable_readConfig({ config: file }, { hideWarnings: true });
+    return wrangler.unstable_readConfig({ config: file }, { hideWarnings: true });
   } catch (error) {
     const line = (error as { location?: { line?: number } }).location?.line;
     throw new CommandError(`cannot read ${file}${line ? `, line ${line}` : ""}: ${messageOf(error)}`);
