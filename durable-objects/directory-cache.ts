@@ -3,7 +3,7 @@ import { type Env, policySecret } from "../src/env.ts";
 import { deliverHook } from "../src/messages/directory-hook.ts";
 import type { Lookup, LookupResult } from "../src/policy/ldap/cache.ts";
 import type { Pool } from "../src/policy/ldap/directory.ts";
-import { type ServerHealth, ServerPools } from "../src/policy/ldap/pools.ts";
+import { type ServerHealth, ServerPools, type ServerProbe } from "../src/policy/ldap/pools.ts";
 import { relayTransport } from "../src/policy/ldap/relay-transport.ts";
 import { SharedFacts } from "../src/policy/ldap/shared-cache.ts";
 import { socketTransport } from "../src/policy/ldap/socket-transport.ts";
@@ -26,6 +26,10 @@ export class DirectoryCache extends DurableObject<Env> {
 
   lookUp(lookup: Lookup): Promise<LookupResult> {
     return this.#facts.lookUp(lookup);
+  }
+
+  probe(pool: Pool): Promise<ServerProbe[]> {
+    return this.#pools.probe(pool);
   }
 
   health(pool: Pool): ServerHealth[] {

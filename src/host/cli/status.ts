@@ -1,4 +1,5 @@
 import type { ProjectFreshness, ProjectStatus, RunReport, SyncStatus } from "../../sync/freshness.ts";
+import { isTicking } from "../../sync/ticks.ts";
 import { CommandError, print } from "./command.ts";
 import { parseFlags } from "./flags.ts";
 import { GateClient, GateError, REMOTE_HELP, URL_FLAG } from "./gate-client.ts";
@@ -16,8 +17,6 @@ runs. Without admin rights or the sync scope, it shows the state of your own pro
 ${REMOTE_HELP}`;
 
 const FLAGS = { ...URL_FLAG, run: { type: "string" }, json: { type: "boolean" } } as const;
-/** The Cron Trigger fires every minute. */
-const TICK_OVERDUE_MS = 5 * 60_000;
 
 export async function run(args: string[]): Promise<number> {
   const { values, positionals } = parseFlags(args, USAGE, FLAGS, 1);
@@ -51,10 +50,10 @@ export async function run(args: string[]): Promise<number> {
 
 function describeStatus({ paused, lastTick, runner, suggestions, projects }: SyncStatus): string {
   const head = ["PROJECT", "STATE", "LAST ATTEMPT", "LAST SUCCESS", "REVISION", "NEXT RUN (UTC)", "ERROR"];
-  const isTicking = lastTick !== null && Date.now() - Date.parse(lastTick) < TICK_OVERDUE_MS;
   const remarks = [
     paused && 'The whole schedule is paused. "grokgate resume --all" starts it again.',
-    !isTicking && `The Cron Trigger has not fired ${lastTick ? `since ${shortTime(lastTick)} UTC` : "yet"}.`,
+    !isTicking(lastTick, Date.now()) &&
+      `The Cron Trigger has not fired ${lastTick ? `since ${shortTime(lastTick)} UTC` : "yet"}.`,
     runner.error && `Runs are waiting, since ${runner.error}.`,
     suggestions?.error && `The latest check of all suggestions failed: ${suggestions.error}`,
   ];

@@ -1,5 +1,5 @@
 /** `grokgate suggest status`. */
-import type { ProjectStatus } from "../../suggest/status.ts";
+import type { ProjectStatus, SuggestStatus } from "../../suggest/status.ts";
 import { print } from "../cli/command.ts";
 import { GateClient } from "../cli/gate-client.ts";
 import { formatTable } from "../cli/table.ts";
@@ -9,10 +9,9 @@ import { checkDataRoot, indexFolder, indexVersion } from "./data-root.ts";
 import { chosen } from "./refresh.ts";
 import { SuggestApi } from "./suggest-api.ts";
 
-export async function showStatus(names: string[] | undefined, flags: Flags): Promise<number> {
-  const dataRoot = flags["data-root"];
-  if (dataRoot !== undefined) checkDataRoot(dataRoot);
-  const api = new SuggestApi(GateClient.from(flags.url));
+/** The gate's status once it has read every blob. With a data root, a project whose index has moved on is stale. */
+export async function verifiedStatus(gate: GateClient, dataRoot?: string, names?: string[]): Promise<SuggestStatus> {
+  const api = new SuggestApi(gate);
   await api.verify();
   const { projects: all, stored } = await api.status(names);
   const projects = chosen(all, names).map((project): ProjectStatus => {
@@ -21,6 +20,13 @@ export async function showStatus(names: string[] | undefined, flags: Flags): Pro
       ? { ...project, state: "stale" }
       : project;
   });
+  return { projects, stored };
+}
+
+export async function showStatus(names: string[] | undefined, flags: Flags): Promise<number> {
+  const dataRoot = flags["data-root"];
+  if (dataRoot !== undefined) checkDataRoot(dataRoot);
+  const { projects, stored } = await verifiedStatus(GateClient.from(flags.url), dataRoot, names);
   const rows = projects.map(({ name, state, generation, terms, bytes, publishedAt }) => [
     shownName(name),
     state,

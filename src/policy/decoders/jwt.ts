@@ -2,6 +2,7 @@ import { decodeJwt, errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerif
 import { LRUCache } from "lru-cache";
 import { KB, MB } from "../../lib/bounded.ts";
 import { detached } from "../../lib/text.ts";
+import { isLoopback } from "../../lib/loopback.ts";
 import type { Identity } from "../identity.ts";
 import { type Setup, SetupError } from "../setup.ts";
 import { Undecidable } from "../undecidable.ts";
@@ -41,7 +42,8 @@ export function loadJwtDecoder(setup: Setup): Decoder {
     usernameClaim: setup.optionalText("usernameClaim") ?? "email",
     idClaim: setup.optionalText("idClaim") ?? "sub",
   };
-  const keys = remoteKeySet(keysUrl(setup, settings.issuer));
+  const jwksUrl = keysUrl(setup, settings.issuer);
+  const keys = remoteKeySet(jwksUrl);
   const findToken = tokenFinder(setup.optionalHeaderName("header"), setup.optionalHeaderName("cookie"));
   const id = `JwtDecoder ${settings.issuer} ${settings.audience.toSorted().join(",")} ${settings.usernameClaim}`;
   const verified = new LRUCache<string, { token: string; decoded: Decoded; untilMs: number }>({
@@ -79,6 +81,7 @@ export function loadJwtDecoder(setup: Setup): Decoder {
     id,
     wants: "a JWT from this site's sign-in service",
     signInUrl: signInUrl(setup),
+    jwksUrl,
     outage: keys.outage,
     decode(credentials) {
       const token = findToken(credentials);
@@ -163,8 +166,8 @@ function keysUrl(setup: Setup, issuer: string): string {
     ? `${issuer}/cdn-cgi/access/certs`
     : undefined;
   const url = URL.parse(setup.optionalText("jwksUrl") ?? access ?? setup.missing("jwksUrl"));
-  const isLoopback = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url?.hostname ?? "");
-  if (url && !url.password && (url.protocol === "https:" || (url.protocol === "http:" && isLoopback))) return url.href;
+  const isLocal = url?.protocol === "http:" && isLoopback(url.hostname);
+  if (url && !url.password && (url.protocol === "https:" || isLocal)) return url.href;
   throw new SetupError("jwksUrl", "must be an https:// address without a password; http:// is for loopback alone.");
 }
 

@@ -21,6 +21,16 @@ export interface KeySet {
   outage(): string | undefined;
 }
 
+/** One fetch of the published keys. `date` is the key server's own time. */
+export async function fetchKeys(url: string): Promise<{ getKey: JWTVerifyGetKey; count: number; date: string | null }> {
+  const response = await fetch(url, { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) });
+  if (response.status !== 200) throw new Error(`it answered ${response.status}`);
+  const published = JSON.parse(await readText(response.body, BYTES_MAX));
+  // The date of an answer that a cache has kept tells nothing of the server's clock.
+  const date = response.headers.has("age") ? null : response.headers.get("date");
+  return { getKey: createLocalJWKSet(published), count: published.keys.length, date };
+}
+
 export function remoteKeySet(url: string): KeySet {
   let current: { getKey: JWTVerifyGetKey; fetchedAtMs: number } | undefined;
   let failure: { error: Undecidable; atMs: number } | undefined;
@@ -31,9 +41,7 @@ export function remoteKeySet(url: string): KeySet {
     const startedAtMs = Date.now();
     if (failure && startedAtMs - failure.atMs < PAUSE_AFTER_FAILURE_MS) throw failure.error;
     try {
-      const response = await fetch(url, { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) });
-      if (response.status !== 200) throw new Error(`it answered ${response.status}`);
-      const getKey = createLocalJWKSet(JSON.parse(await readText(response.body, BYTES_MAX)));
+      const { getKey } = await fetchKeys(url);
       if (!current || current.fetchedAtMs <= startedAtMs) current = { getKey, fetchedAtMs: startedAtMs };
       failure = undefined;
       return getKey;

@@ -44,6 +44,9 @@ export interface Search {
   attributes: string[];
 }
 
+/** Asks only whether the search base is there. */
+export const PROBE: Search = { scope: "base", filter: "(objectclass=*)", attributes: [] };
+
 export interface DirectoryEntry {
   dn: string;
   /** By name, spelt as in the search. An attribute that the entry lacks has no values. */
