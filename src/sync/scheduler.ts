@@ -114,6 +114,8 @@ class Step {
     if (project.goneAtMs === undefined) {
       this.#touch(project).goneAtMs = this.#nowMs;
       while (project.current) {
+        // Should the project come back, what was asked for is still done.
+        project.recheck = { atMs: this.#nowMs, work: joinWork(project.current.work, project.recheck?.work ?? NO_WORK) };
         project.current.error =
           "the project is no longer in OpenGrok's list, or the policy no longer has a sync section";
         this.#end(project, project.current, "cancelled");
@@ -261,8 +263,7 @@ class Step {
     if (!isFailed) run.outcome = work.sync ? outcome : (run.outcome ?? outcome);
     if (!isFailed && suggestError === undefined) this.#end(project, run, run.outcome ?? outcome);
     else {
-      // A lost attempt may have indexed and not published, so the suggestions are checked in any case.
-      run.work = isFailed ? joinWork(run.work, SUGGEST) : SUGGEST;
+      if (!isFailed) run.work = SUGGEST;
       this.#retry(project, run);
     }
     if (work.sync && outcome === "unchanged" && project.behind && !work.force)
@@ -311,6 +312,8 @@ class Step {
     const force = sync && (project.behind === true || this.#nowMs - project.indexedAtMs >= maxAgeMs);
     run.work = joinWork(run.work, { sync, force, suggest: project.lastSuccessAtMs === undefined });
     run.lease = { number: this.#number(), work: run.work, offers: 0, dueAtMs: this.#nowMs };
+    // However this attempt is lost, it may have indexed and not published, so any later one checks the suggestions.
+    run.work = joinWork(run.work, SUGGEST);
     run.stages = [];
     // This attempt covers every slot so far.
     if (sync && schedule !== undefined)

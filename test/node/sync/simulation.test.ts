@@ -7,7 +7,11 @@ import { transition } from "../../../src/sync/scheduler.ts";
 import { simulate } from "./simulation.ts";
 
 const { SIMULATION_SEED, SIMULATION_SEEDS = 2000 } = process.env;
-const SEEDS = SIMULATION_SEED ? [Number(SIMULATION_SEED)] : [...Array(Number(SIMULATION_SEEDS)).keys()];
+/** A removed project that comes back, and an offer that is taken back after the runner has begun it. */
+const ONCE_FAILING = [3197, 6827];
+const SEEDS = SIMULATION_SEED
+  ? [Number(SIMULATION_SEED)]
+  : [...Array(Number(SIMULATION_SEEDS)).keys(), ...ONCE_FAILING];
 const FOLDER = join(import.meta.dirname, "../../../src/sync");
 
 /** The scheduler with one piece of its source replaced. */

@@ -207,10 +207,7 @@ class World {
       check(!this.rows.runs.has(run.id), `run ${run.id} ended twice`);
       this.rows.runs.set(run.id, run);
       const source = this.sources.get(run.project);
-      if (run.outcome === "cancelled") {
-        check(!this.present.has(run.project), "a run was cancelled without cause");
-        source.asked = 0;
-      }
+      check(run.outcome !== "cancelled" || !this.present.has(run.project), "a run was cancelled without cause");
       for (const { id, version } of run.outcome === "synced" || run.outcome === "unchanged" ? this.acknowledged : []) {
         check(id !== run.id || source.published >= version, `run ${id} succeeded without the push that it answers`);
       }
