@@ -94,6 +94,12 @@ export class JavaXmlReader {
     throw new XmlError(this.#parser.line, message);
   }
 
+  /** Items that a call may copy count too, or a list that is added to itself would double with each line. */
+  #count(elements: number): void {
+    this.#elements += elements;
+    if (this.#elements > ELEMENTS_MAX) this.#fail(`there are more than ${ELEMENTS_MAX} elements`);
+  }
+
   #addText(text: string): void {
     const frame = this.#frames.at(-1);
     if (frame && TEXT_TAGS.has(frame.tag)) frame.text += text;
@@ -102,7 +108,8 @@ export class JavaXmlReader {
   #open({ name, attributes }: SaxesTagPlain): void {
     const parent = this.#frames.at(-1);
     if (this.#frames.length >= DEPTH_MAX) this.#fail(`elements are nested more than ${DEPTH_MAX} deep`);
-    if (++this.#elements > ELEMENTS_MAX) this.#fail(`there are more than ${ELEMENTS_MAX} elements`);
+    this.#count(1);
+    if (parent?.tag === "string" && attributes.idref !== undefined) this.#fail("<string> cannot hold a reference");
     if (!parent !== (name === "java")) this.#fail("the file must be one <java> element, as XMLEncoder writes it");
     if (!STATEMENT_TAGS.has(name) && !TEXT_TAGS.has(name) && name !== "null") this.#fail(`<${name}> is not understood`);
     // A <void> with a subject of its own leaves its parent waiting for arguments.
@@ -161,6 +168,9 @@ export class JavaXmlReader {
   }
 
   #invoke(target: JavaObject, method: string, values: JavaValue[], line: number): JavaValue {
+    for (const value of method === "addAll" || method === "remove" ? [target, ...values] : values) {
+      if (value instanceof JavaObject) this.#count(value.items.length);
+    }
     if (this.#rules.call(target, method, values)) return null;
     const [first = null, second = null] = values;
     const property = method.charAt(3).toLowerCase() + method.slice(4);

@@ -35,12 +35,19 @@ export function readYaml<T>(
   const lines = new LineCounter();
   const lineAt = (offset: number): number => Math.max(1, lines.linePos(offset).line);
   refuseDeepNesting(file, text);
-  // The library's own check for repeated keys takes quadratic time.
-  const document = parseDocument(text, { lineCounter: lines, merge: true, uniqueKeys: false, prettyErrors: false });
+  // The library's own check for repeated keys takes quadratic time, and its warnings quote the text.
+  const options = {
+    lineCounter: lines,
+    merge: true,
+    uniqueKeys: false,
+    prettyErrors: false,
+    logLevel: "error",
+  } as const;
+  const document = unlessTooDeep(file, () => parseDocument(text, options));
   const [syntax] = [...document.errors, ...document.warnings];
   if (syntax)
     throw fileError(file, lineAt(syntax.pos[0]), `this is not valid YAML. ${SYNTAX_FIXES[syntax.code] ?? QUOTE_IT}`);
-  const flaw = tidy(document, textKeys);
+  const flaw = unlessTooDeep(file, () => tidy(document, textKeys));
   if (flaw) throw fileError(file, lineAt(flaw.offset), flaw.message);
 
   const lineOf = (path: YamlPath): number => lineAt(offsetOf(document, path));
@@ -64,6 +71,15 @@ const SYNTAX_FIXES: Record<string, string> = {
   MISSING_CHAR: "A closing quote or bracket, a comma or a colon is missing; the file may be cut short.",
   MULTIPLE_DOCS: 'Remove the second "---".',
 };
+
+/** Maps nest by colons and indentation too, which only the parser can follow. */
+function unlessTooDeep<T>(file: string, recurse: () => T): T {
+  try {
+    return recurse();
+  } catch (error) {
+    throw error instanceof RangeError ? fileError(file, 1, `nested more than ${NESTING_MAX} levels deep.`) : error;
+  }
+}
 
 /** The parser recurses, so depth is measured on its tokens first. */
 function refuseDeepNesting(file: string, text: string): void {
@@ -168,7 +184,8 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
     case "invalid_value": {
       const choices = issue.values.map(String);
       if (issue.input === undefined) return `is missing. Add it, as ${choices.join(" or ")}.`;
-      return `cannot be ${JSON.stringify(issue.input)}. ${suggestOneOf(String(issue.input), choices)}`;
+      const word = typeof issue.input === "object" ? "" : String(issue.input);
+      return `cannot be ${JSON.stringify(issue.input)}. ${suggestOneOf(word, choices)}`;
     }
     case "too_small":
       return issue.origin === "number" ? `must be at least ${issue.minimum}.` : "must not be empty.";

@@ -50,7 +50,7 @@ export function searchForm({ world, context, selected, query }: Page): string {
     projects
       .map(
         ({ name }) =>
-          `<option value="${name}"${selected.includes(name) ? ' selected="selected"' : ""}>${e(name)}</option>`,
+          `<option value="${name}"${selected.includes(name) ? ' selected="selected"' : ""}>${name.replaceAll("&", "&amp;").replaceAll('"', "&quot;")}</option>`,
       )
       .join("");
   const section = (label: string, projects: WorldProject[]): string =>

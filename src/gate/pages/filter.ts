@@ -12,6 +12,7 @@ import { untrustedAnswer } from "../refusal.ts";
 import { encodePath, encodeQuery, type Parameters, tryDecode } from "../target.ts";
 import { closest, Editor, type Element, hasClass, isInside } from "./editor.ts";
 import { HomeTable } from "./home-table.ts";
+import { mendPage } from "./mend.ts";
 import { renderPicker } from "./picker.ts";
 
 export interface PageContext {
@@ -32,7 +33,7 @@ export interface PageContext {
 const PROJECT_ROUTES = /^\/(?:xref|history|raw|download|diff|more|rss)(\/[^?#]+)/;
 
 export function filterPage(html: string, context: PageContext): string {
-  return new PageFilter(html, context).run();
+  return new PageFilter(mendPage(html), context).run();
 }
 
 class PageFilter {

@@ -38,7 +38,7 @@ export class HomeTable {
     const name = link.text.trim();
     // The address is not escaped and the text is padded, so only the two together pin a name down.
     const href = link.attributes.href ?? "";
-    const isSound = [href, tryDecode(href)].includes(`${this.#xref}/${name.split('"')[0]}`);
+    const isSound = [href, tryDecode(href)].includes(`${this.#xref}/${name}`);
     if (cell && hasClass(cell, "subrepository")) {
       const path = segmentsOf(tryDecode(href.slice(this.#xref.length)) ?? name);
       if (!this.#current || !opensPath(this.#view, path)) return;

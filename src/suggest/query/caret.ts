@@ -52,12 +52,20 @@ export function termAtCaret(boxes: Boxes, box: Field, caret: number): CaretTerm 
 /** Five letters that occur nowhere else. None is a hexadecimal digit or `u`, so none can complete an escape. */
 function markerFor(typed: string, caret: number): string {
   const letters = "qwxyzjkvmnpgrsth";
-  const [before, after] = [typed.slice(0, caret).toLowerCase(), typed.slice(caret).toLowerCase()];
+  const halves = [typed.slice(0, caret), typed.slice(caret)];
+  const spellings = [halves, halves.map(withoutEscapes)].map((pair) => pair.map((half) => half.toLowerCase()));
   for (let number = 0x01234; ; number++) {
     const marker = [16, 12, 8, 4, 0].map((shift) => letters[(number >> shift) & 15]).join("");
-    const marked = before + marker + after;
-    if (marked.indexOf(marker) === marked.lastIndexOf(marker)) return marker;
+    const texts = spellings.map((pair) => pair.join(marker));
+    if (texts.every((marked) => marked.indexOf(marker) === marked.lastIndexOf(marker))) return marker;
   }
+}
+
+/** Terms are searched for the marker with their escapes undone. */
+function withoutEscapes(text: string): string {
+  return text.replace(/\\(?:u([\da-fA-F]{4})|(.?))/gs, (_, digits: string | undefined, plain: string) =>
+    digits ? String.fromCharCode(Number.parseInt(digits, 16)) : plain,
+  );
 }
 
 /** The term with the marker in it. Its span is all that a suggestion replaces. */
