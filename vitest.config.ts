@@ -21,6 +21,7 @@ export default defineConfig({
       },
       { test: { name: "node", include: ["test/node/**/*.test.ts"], ...timeouts } },
       { test: { name: "live", include: ["test/live/**/*.test.ts"], fileParallelism: false, ...timeouts } },
+      { test: { name: "soak", include: ["test/soak/**/*.test.ts"], ...timeouts } },
     ],
   },
 });
