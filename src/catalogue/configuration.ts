@@ -32,6 +32,12 @@ export function textOf(owner: JavaObject, property: string): string | undefined 
   return typeof value === "string" ? value : undefined;
 }
 
+function flagOf(owner: JavaObject, property: string): boolean {
+  const value = owner.properties.get(property) ?? false;
+  if (typeof value !== "boolean") throw new XmlError(owner.line, `"${property}" is neither true nor false`);
+  return value;
+}
+
 /** Keeps only what the catalogue needs, so that the origin's tokens and passwords are never held. */
 export const CATALOGUE_RULES: BeanRules = {
   keeps: (_, property) => CATALOGUE_PROPERTIES.has(property),
@@ -59,7 +65,7 @@ export function catalogueOf(configuration: JavaObject): Catalogue {
     return typeof value === "number" && value >= 0 ? value : EMPTY_CATALOGUE[key];
   };
   return {
-    projectsEnabled: properties.get("projectsEnabled") === true,
+    projectsEnabled: flagOf(configuration, "projectsEnabled"),
     projects: projects.sort((a, b) => compareText(a.name, b.name)),
     groups: groupsOf(configuration),
     defaultProjects: collectionOf(configuration, "defaultProjects")
@@ -83,7 +89,7 @@ function projectOf(key: string, value: JavaValue, line: number): Project {
   return {
     name,
     path: segments.map((segment) => `/${segment}`).join(""),
-    indexed: value.properties.get("indexed") === true,
+    indexed: flagOf(value, "indexed"),
   };
 }
 

@@ -4,6 +4,7 @@
  */
 import { SaxesParser, type SaxesTagPlain } from "saxes";
 import { messageOf } from "../lib/errors.ts";
+import { defaultOf } from "./bean-defaults.ts";
 
 export class XmlError extends Error {
   readonly line: number;
@@ -18,7 +19,7 @@ export type JavaValue = string | number | boolean | null | JavaObject;
 
 /** Stands for any Java object: a bean, a collection or a map. */
 export class JavaObject {
-  /** Empty for what a getter returned. */
+  /** Empty for most of what getters return. */
   readonly className: string;
   readonly line: number;
   readonly properties = new Map<string, JavaValue>();
@@ -156,14 +157,15 @@ export class JavaXmlReader {
     const name = property === undefined ? method : accessor + property.charAt(0).toUpperCase() + property.slice(1);
     if (name === undefined) this.#fail(`<${tag}> needs a "property" or a "method"`);
     // A getter that nothing uses must not leave a property behind.
-    if (name.startsWith("get") && !hasStatements && attributes.id === undefined) return null;
+    if (/^(get|is)/.test(name) && !hasStatements && attributes.id === undefined) return null;
     return this.#invoke(target, name, values, line);
   }
 
   #invoke(target: JavaObject, method: string, values: JavaValue[], line: number): JavaValue {
     if (this.#rules.call(target, method, values)) return null;
     const [first = null, second = null] = values;
-    const property = method.charAt(3).toLowerCase() + method.slice(4);
+    const property = method.replace(/^(?:get|set|is)(.)/, (_, initial: string) => initial.toLowerCase());
+    const initial = defaultOf(target.className, property);
     if (method === "add") target.items.push(values.at(-1) ?? null);
     else if (method === "addAll" && first instanceof JavaObject) target.items = target.items.concat(first.items);
     else if (method === "put") target.entries.set(String(first), second);
@@ -175,9 +177,15 @@ export class JavaXmlReader {
       target.entries.clear();
       target.items = [];
     } else if (/^set[A-Z]/.test(method)) {
-      if (this.#rules.keeps(target, property)) target.properties.set(property, first);
+      if (initial !== undefined || this.#rules.keeps(target, property)) target.properties.set(property, first);
+    } else if (/^(get|is)[A-Z]/.test(method) && initial !== undefined) {
+      return target.properties.get(property) ?? initial;
+    } else if (/^is[A-Z]/.test(method)) {
+      const value = target.properties.get(property);
+      return value ?? this.#fail(`the file takes a value from "${method.slice(0, 80)}", whose default is not known`);
     } else if (/^get[A-Z]/.test(method)) {
-      const value = target.properties.get(property) ?? new JavaObject("", line);
+      const className = property === "suggesterConfig" ? "SuggesterConfig" : "";
+      const value = target.properties.get(property) ?? new JavaObject(className, line);
       if (this.#rules.keeps(target, property)) target.properties.set(property, value);
       return value;
     } else this.#fail(`the method "${method.slice(0, 80)}" is not one that configures OpenGrok`);

@@ -258,6 +258,34 @@ it.runIf(OPENGROK_JAR)(
   300_000,
 );
 
+it.runIf(OPENGROK_JAR)("imports a stack as the real indexer writes it, and decides by it", async () => {
+  const folder = scratchFolder();
+  const set = (name, value) => `<void property="${name}"><string>${value}</string></void>`;
+  const entry = (type, ...parts) =>
+    `<void method="add"><object class="org.opengrok.indexer.authorization.Authorization${type}">${parts.join("")}</object></void>`;
+  const plugin = (name, flag, more = "") =>
+    entry("Plugin", set("name", `opengrok.auth.plugin.${name}`), set("flag", flag), more);
+  const closed = entry(
+    "Stack",
+    set("flag", "REQUIRED"),
+    set("forProjects", "b"),
+    set("forProjects", "c"),
+    plugin("FalsePlugin", "REQUIRED"),
+  );
+  const stack = `<void property="pluginStack">${plugin("TruePlugin", "SUFFICIENT", set("forProjects", "c"))}${closed}</void>`;
+  const typed = folder.write(
+    "typed.xml",
+    `<java><object class="org.opengrok.indexer.configuration.Configuration">${stack}</object></java>`,
+  );
+  for (const name of ["src/a/f", "src/b/f", "src/c/f", "data/f"]) folder.write(name, "text");
+  const args = ["-jar", OPENGROK_JAR, "-R", typed, "-s", "src", "-d", "data", "-P", "-n", "-W", "written.xml"];
+  await promisify(execFile)(OPENGROK_JAVA, args, { cwd: folder.path });
+  const here = (...command) => grokgate(command, { cwd: folder.path });
+  folder.write("grokgate.yml", (await here("import", "written.xml")).stdout);
+  expect((await here("check", "--catalogue", "written.xml")).stderr).toContain("open to anonymous users: a, c.");
+  folder.remove();
+});
+
 describe.skipIf(!CHROMIUM)("in Chromium", () => {
   it("a person picks projects, searches, opens a file, and reads its history, annotation and a diff", async () => {
     const page = await openBrowser();

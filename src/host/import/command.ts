@@ -48,7 +48,7 @@ function convert(configuration: JavaObject, notes: Notes): { yaml: string; stack
     admins: [],
     groups,
     pluginStack: isPlain ? entries : { ...rest, stack: entries },
-    suggester: suggesterOf(configuration),
+    suggester: suggesterOf(configuration, notes),
     tests: [],
   };
   return { yaml: stringify(policy, { lineWidth: 0, aliasDuplicateObjects: false }), stack };
@@ -61,12 +61,19 @@ function nestGroups(tree: GroupTree, parent: string | undefined): GroupDocument[
   return groups.length > 0 ? groups : undefined;
 }
 
-function suggesterOf(configuration: JavaObject): Record<string, unknown> | undefined {
+function suggesterOf(configuration: JavaObject, notes: Notes): Record<string, unknown> | undefined {
   const config = configuration.properties.get("suggesterConfig");
   if (!(config instanceof JavaObject) || config.properties.size === 0) return undefined;
-  const plain = (value: unknown): unknown =>
-    value instanceof JavaObject ? [...new Set(value.items.map(String))].sort() : value;
-  return Object.fromEntries([...config.properties].map(([key, value]) => [key, plain(value)]));
+  const plain = (key: string, value: unknown): unknown => {
+    if (!(value instanceof JavaObject)) return value;
+    if (key === "allowedFields" || key === "allowedProjects") return [...new Set(value.items.map(String))].sort();
+    notes.add(
+      "todo",
+      `Set suggester.${key} yourself. The file gives it as a thread count of the machine that wrote it.`,
+    );
+    return undefined;
+  };
+  return Object.fromEntries([...config.properties].map(([key, value]) => [key, plain(key, value)]));
 }
 
 const ANY_POOL = "{ servers: [{ url: 'ldap://unused' }], searchBase: unused }";

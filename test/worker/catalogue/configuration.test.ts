@@ -48,6 +48,24 @@ describe("the origin's configuration", () => {
     });
   });
 
+  it("finds the values that Java 21 writes as references to other getters", () => {
+    const from = (property, id) => `<void property="${property}"><object idref="${id}"/></void>`;
+    const project = (name, id) => put(name, object("Project", name, from("indexed", id)));
+    const xml = file(`
+      <void id="yes" method="isAllowLeadingWildcard"/><void id="no" method="isAllowInsecureTokens"/>
+      <void id="zero" property="historyChunkCount"/><void id="ten" property="connectTimeout"/>
+      <void id="threads" property="maxSearchThreadCount"/>
+      ${from("hitsPerPage", "ten")}${from("messageLimit", "zero")}${from("cachePages", "threads")}
+      <void property="projects">${project("a", "yes")}${project("b", "no")}</void>${from("projectsEnabled", "yes")}`);
+    expect(catalogueOf(evaluate(xml))).toMatchObject({
+      projectsEnabled: true,
+      projects: [{ indexed: true }, { indexed: false }],
+      hitsPerPage: 10,
+      cachePages: 5,
+      takesNoMessages: true,
+    });
+  });
+
   it("leaves its secrets behind", () => {
     const root = evaluate(ENCODED);
     expect(root.properties.has("authenticationTokens")).toBe(false);
@@ -64,6 +82,8 @@ describe("the origin's configuration", () => {
     ["another class", '<java><object class="java.lang.ProcessBuilder"/></java>', /not an OpenGrok configuration/],
     ["a call", file('<void method="start"/>'), /method "start"/],
     ["a forward reference", file('<void property="x"><object idref="later"/></void>'), /before it is defined/],
+    ["a reference to an unknown default", file('<void id="b" method="isNew"/>'), /"isNew", whose default is not known/],
+    ["unclear about having projects", file(text("projectsEnabled", "yes")), /neither true nor false/],
     ["entities", '<!DOCTYPE a [<!ENTITY b "c">]><java/>', /DOCTYPE/],
     ["deep nesting", `<java>${"<array>".repeat(5000)}`, /nested more than/],
     [
