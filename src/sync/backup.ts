@@ -1,39 +1,14 @@
 import type { Keeper } from "./keeper.ts";
-import type { SavedSchedule } from "./saved.ts";
+import { type SavedSchedule, savedSchedule } from "./saved.ts";
 import { joinWork, NO_WORK, type State } from "./state.ts";
 
 export function saveSchedule(state: State | undefined): SavedSchedule {
   const projects = [...(state?.projects.values() ?? [])].map((project) => {
     const works = [project.current?.work, project.next?.work].filter((work) => work !== undefined);
-    const {
-      name,
-      paused,
-      indexedAtMs,
-      lastAttemptAtMs,
-      lastSuccessAtMs,
-      last,
-      failures,
-      error,
-      revision,
-      fingerprint,
-    } = project;
-    const owed = works.length > 0 ? works.reduce(joinWork, NO_WORK) : undefined;
-    return {
-      name,
-      paused,
-      indexedAtMs,
-      lastAttemptAtMs,
-      lastSuccessAtMs,
-      last,
-      failures,
-      error,
-      revision,
-      fingerprint,
-      recheck: project.recheck,
-      owed,
-    };
+    return { ...project, owed: works.length > 0 ? works.reduce(joinWork, NO_WORK) : undefined };
   });
-  return { paused: state?.site.paused ?? false, projects };
+  // The schema drops what a backup does not keep.
+  return savedSchedule.parse({ paused: state?.site.paused ?? false, projects });
 }
 
 /** Returns how many projects the plan has of those saved. A record of a later success is left as it is. */

@@ -2,16 +2,9 @@ import type { PushResult } from "../../admin/protocol.ts";
 import { hasErrors } from "../../lib/problems.ts";
 import { print } from "../cli/command.ts";
 import { parseFlags } from "../cli/flags.ts";
-import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
+import { GateClient } from "../cli/gate-client.ts";
 import { checkPolicyFile, DEFAULT_POLICY_FILE, printProblems, requireValid } from "./policy-file.ts";
-import {
-  CATALOGUE_FLAG,
-  CATALOGUE_HELP,
-  DIRECTORY_FLAG,
-  DIRECTORY_HELP,
-  directoryFromHere,
-  readCatalogueFile,
-} from "./sides.ts";
+import { directoryFromHere, readCatalogueFile, SOURCE_FLAGS, SOURCE_HELP } from "./sides.ts";
 
 const USAGE = `Usage: grokgate check [FILE] [--catalogue FILE.xml | --url URL] [--allow-unknown]
 
@@ -19,14 +12,10 @@ Checks a policy (${DEFAULT_POLICY_FILE} by default) and runs its tests, changing
 and groups are checked when there is a gate or a configuration.xml to check them against.
 
   --allow-unknown       Only warn of names that do not exist yet
-${CATALOGUE_HELP}
-${DIRECTORY_HELP}
-${REMOTE_HELP}`;
+${SOURCE_HELP}`;
 
 const FLAGS = {
-  ...URL_FLAG,
-  ...CATALOGUE_FLAG,
-  ...DIRECTORY_FLAG,
+  ...SOURCE_FLAGS,
   "allow-unknown": { type: "boolean", default: false },
 } as const;
 

@@ -1,17 +1,15 @@
 import { diffPolicies, namedSubjects, type Side } from "../../policy/diff.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { parseFlags } from "../cli/flags.ts";
-import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
+import { GateClient } from "../cli/gate-client.ts";
 import { formatDifference, readSubjects } from "./difference.ts";
 import { DEFAULT_POLICY_FILE, importPlugins } from "./policy-file.ts";
 import {
-  CATALOGUE_FLAG,
-  CATALOGUE_HELP,
-  DIRECTORY_FLAG,
-  DIRECTORY_HELP,
   directoryFromHere,
   readCatalogueFile,
   readGateState,
+  SOURCE_FLAGS,
+  SOURCE_HELP,
   sideOfBundle,
   sideOfFile,
 } from "./sides.ts";
@@ -24,14 +22,10 @@ Says who gains and loses which project, over everyone named in lists and tests.
   --users FILE          Judge these users instead: a list file, or YAML with user, id and claims
   --exit-code           Exit 1 when someone gains, loses, or cannot be judged
   --json                Print JSON
-${CATALOGUE_HELP}
-${DIRECTORY_HELP}
-${REMOTE_HELP}`;
+${SOURCE_HELP}`;
 
 const FLAGS = {
-  ...URL_FLAG,
-  ...CATALOGUE_FLAG,
-  ...DIRECTORY_FLAG,
+  ...SOURCE_FLAGS,
   users: { type: "string" },
   "exit-code": { type: "boolean" },
   json: { type: "boolean" },

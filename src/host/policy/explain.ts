@@ -3,18 +3,10 @@ import { type Explanation, explain, type Step } from "../../policy/explain.ts";
 import { identityOf, type Subject } from "../../policy/identity.ts";
 import { print } from "../cli/command.ts";
 import { parseFlags, usageError } from "../cli/flags.ts";
-import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
+import { GateClient } from "../cli/gate-client.ts";
 import { formatTable } from "../cli/table.ts";
 import { DEFAULT_POLICY_FILE } from "./policy-file.ts";
-import {
-  CATALOGUE_FLAG,
-  CATALOGUE_HELP,
-  DIRECTORY_FLAG,
-  DIRECTORY_HELP,
-  directoryFromHere,
-  readCatalogueFile,
-  sideOfFile,
-} from "./sides.ts";
+import { directoryFromHere, readCatalogueFile, SOURCE_FLAGS, SOURCE_HELP, sideOfFile } from "./sides.ts";
 
 const USAGE = `Usage: grokgate explain [FILE] --user NAME (--project NAME | --group NAME)
 
@@ -25,14 +17,10 @@ works offline on that file (${DEFAULT_POLICY_FILE} by default); otherwise it ask
   --id ID               The user's id, for lists by id and for %guid%
   --claims JSON         The user's JWT claims, such as '{"groups":["payments-eng"]}'
   --json                Print JSON
-${CATALOGUE_HELP}
-${DIRECTORY_HELP}
-${REMOTE_HELP}`;
+${SOURCE_HELP}`;
 
 const FLAGS = {
-  ...URL_FLAG,
-  ...CATALOGUE_FLAG,
-  ...DIRECTORY_FLAG,
+  ...SOURCE_FLAGS,
   user: { type: "string" },
   id: { type: "string" },
   claims: { type: "string" },

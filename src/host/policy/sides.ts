@@ -16,15 +16,19 @@ import { relayTransport } from "../../policy/ldap/relay-transport.ts";
 import { socketTransport } from "../../policy/ldap/socket-transport.ts";
 import { loadPolicy } from "../../policy/load.ts";
 import type { CustomPlugins } from "../../policy/plugins/custom.ts";
-import type { GateClient } from "../cli/gate-client.ts";
+import { type GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
 import { readConfiguration, withXmlErrors } from "../import/xml-file.ts";
 import { checkPolicyFile, offlineSources } from "./policy-file.ts";
 
-export const CATALOGUE_FLAG = { catalogue: { type: "string" } } as const;
-export const CATALOGUE_HELP = "  --catalogue FILE.xml  Take projects and groups from OpenGrok's configuration.xml";
-export const DIRECTORY_FLAG = { "ask-directory": { type: "boolean" } } as const;
-export const DIRECTORY_HELP =
-  "  --ask-directory       Ask LDAP from this machine, with the POLICY_* passwords of its environment";
+/** For the commands that work on a file alone, and know more when they have a gate, a catalogue or a directory. */
+export const SOURCE_FLAGS = {
+  ...URL_FLAG,
+  catalogue: { type: "string" },
+  "ask-directory": { type: "boolean" },
+} as const;
+export const SOURCE_HELP = `  --catalogue FILE.xml  Take projects and groups from OpenGrok's configuration.xml
+  --ask-directory       Ask LDAP from this machine, with the POLICY_* passwords of its environment
+${REMOTE_HELP}`;
 
 export function readCatalogueFile(file: string | undefined): Catalogue | undefined {
   return file === undefined ? undefined : withXmlErrors(file, () => catalogueOf(readConfiguration(file)));

@@ -1,8 +1,8 @@
 import { decodeJwt, errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from "jose";
 import { LRUCache } from "lru-cache";
 import { KB, MB } from "../../lib/bounded.ts";
-import { detached } from "../../lib/text.ts";
 import { isLoopback } from "../../lib/loopback.ts";
+import { detached } from "../../lib/text.ts";
 import type { Identity } from "../identity.ts";
 import { type Setup, SetupError } from "../setup.ts";
 import { Undecidable } from "../undecidable.ts";
