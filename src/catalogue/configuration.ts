@@ -2,6 +2,7 @@
 import { compareText } from "../lib/text.ts";
 import type { GroupDefinition } from "../policy/groups.ts";
 import { type Catalogue, EMPTY_CATALOGUE, type Project } from "./catalogue.ts";
+import { DEFAULTS } from "./defaults.ts";
 import { type BeanRules, JavaObject, type JavaValue, XmlError } from "./java-xml.ts";
 
 export const PROJECTS_MAX = 20_000;
@@ -35,6 +36,7 @@ export function textOf(owner: JavaObject, property: string): string | undefined 
 /** Keeps only what the catalogue needs, so that the origin's tokens and passwords are never held. */
 export const CATALOGUE_RULES: BeanRules = {
   keeps: (_, property) => CATALOGUE_PROPERTIES.has(property),
+  defaultOf: (owner, property) => (isA(owner, "Project") ? undefined : DEFAULTS.get(property)),
   call(target, method, [group]) {
     if (method !== "addGroup" || !(group instanceof JavaObject)) return false;
     if (isA(target, "Group")) {

@@ -39,6 +39,8 @@ export class JavaObject {
 export interface BeanRules {
   /** Whether to store a property. Others are evaluated for their ids and then forgotten. */
   keeps(owner: JavaObject, property: string): boolean;
+  /** The boolean or number that a property holds until it is set, where that is known. */
+  defaultOf(owner: JavaObject, property: string): JavaValue | undefined;
   /** Carries out a setter or method whose effect is not the plain one, and says whether it did. */
   call(target: JavaObject, method: string, values: JavaValue[]): boolean;
 }
@@ -156,14 +158,16 @@ export class JavaXmlReader {
     const name = property === undefined ? method : accessor + property.charAt(0).toUpperCase() + property.slice(1);
     if (name === undefined) this.#fail(`<${tag}> needs a "property" or a "method"`);
     // A getter that nothing uses must not leave a property behind.
-    if (name.startsWith("get") && !hasStatements && attributes.id === undefined) return null;
+    if (/^(get|is[A-Z])/.test(name) && !hasStatements && attributes.id === undefined) return null;
     return this.#invoke(target, name, values, line);
   }
 
   #invoke(target: JavaObject, method: string, values: JavaValue[], line: number): JavaValue {
     if (this.#rules.call(target, method, values)) return null;
     const [first = null, second = null] = values;
-    const property = method.charAt(3).toLowerCase() + method.slice(4);
+    const property = method.replace(/^(?:set|get|is)([A-Z])/, (_, initial: string) => initial.toLowerCase());
+    const preset = property === method ? undefined : this.#rules.defaultOf(target, property);
+    if (preset !== undefined && !method.startsWith("set")) return target.properties.get(property) ?? preset;
     if (method === "add") target.items.push(values.at(-1) ?? null);
     else if (method === "addAll" && first instanceof JavaObject) target.items = target.items.concat(first.items);
     else if (method === "put") target.entries.set(String(first), second);
@@ -175,7 +179,7 @@ export class JavaXmlReader {
       target.entries.clear();
       target.items = [];
     } else if (/^set[A-Z]/.test(method)) {
-      if (this.#rules.keeps(target, property)) target.properties.set(property, first);
+      if (preset !== undefined || this.#rules.keeps(target, property)) target.properties.set(property, first);
     } else if (/^get[A-Z]/.test(method)) {
       const value = target.properties.get(property) ?? new JavaObject("", line);
       if (this.#rules.keeps(target, property)) target.properties.set(property, value);

@@ -19,6 +19,7 @@ export function rootStackOf(configuration: JavaObject): JavaObject {
 }
 
 export const IMPORT_RULES: BeanRules = {
+  ...CATALOGUE_RULES,
   keeps: () => true,
   call(target, method, values) {
     const [value] = values;

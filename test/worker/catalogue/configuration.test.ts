@@ -33,6 +33,28 @@ const ENCODED = file(`
   <void property="projectsEnabled"><boolean>true</boolean></void>`);
 
 describe("the origin's configuration", () => {
+  // The form that OpenGrok 1.14.15 writes on Java 21 unless allowInsecureTokens is set.
+  const borrowing = (getter) =>
+    file(`
+      <void id="ten" property="connectTimeout"/><void property="hitsPerPage"><object idref="ten"/></void>
+      <void property="messageLimit"><void idref="c"><void id="zero" property="historyChunkCount"/></void><object idref="zero"/></void>
+      <void id="yes" method="${getter}"/>
+      <void property="projects">${put("p", object("Project", "p", '<void property="indexed"><object idref="yes"/></void>'))}</void>
+      <void property="projectsEnabled"><object idref="yes"/></void>`);
+
+  it("knows the values that XMLEncoder borrows from unchanged properties", () => {
+    expect(catalogueOf(evaluate(borrowing("isAllowLeadingWildcard")))).toMatchObject({
+      projectsEnabled: true,
+      projects: [{ name: "p", indexed: true }],
+      hitsPerPage: 10,
+      takesNoMessages: true,
+    });
+  });
+
+  it("does not guess a borrowed boolean, which could make one open project of the whole site", () => {
+    expect(() => evaluate(borrowing("isNewInSomeVersion"))).toThrow("isNewInSomeVersion");
+  });
+
   it.each([1, 7, 100_000])("is read in pieces of %i characters", (length) => {
     expect(catalogueOf(evaluate(ENCODED, length))).toMatchObject({
       projectsEnabled: true,
