@@ -1,5 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import { z } from "zod";
+import * as z from "zod";
 import type { Env } from "../src/env.ts";
 import { randomHex } from "../src/lib/crypto.ts";
 import { supersedeBoard } from "../src/messages/board.ts";

@@ -1,5 +1,5 @@
 /** A message, and OpenGrok's rules for posting one (its `Message` class). The text is plain text everywhere. */
-import { z } from "zod";
+import * as z from "zod";
 import { KB } from "../lib/bounded.ts";
 
 /** From the lowest to the highest. */

@@ -1,6 +1,6 @@
 /** `/api/v1/messages` as OpenGrok has it, and `_grokgate/v1/messages`, which has ids, ISO dates and plain text. */
 import { Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import { type ApiEnv, checked } from "../admin/request.ts";
 import { hasAdminRights, requireAdmin } from "../admin/rights.ts";
 import { readerAccess } from "../gate/access.ts";

@@ -1,6 +1,6 @@
 // A term with context, or a pattern, can only be completed by the index. The origin is asked about the viewer's
 // projects alone, and its answer is ranked with the gate's popularity.
-import { z } from "zod";
+import * as z from "zod";
 import { MB, mapConcurrently, readText, within } from "../lib/bounded.ts";
 import { Merger, type Suggestions } from "./lookup.ts";
 import { SEARCH_WEIGHT } from "./overlay.ts";

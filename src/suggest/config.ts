@@ -1,5 +1,5 @@
 // The `suggester:` section of the policy: OpenGrok's `SuggesterConfig`, with its defaults, and `typoTolerance`.
-import { z } from "zod";
+import * as z from "zod";
 import { RESULTS_MAX } from "./fst/complete.ts";
 import { FIELDS } from "./manifest.ts";
 

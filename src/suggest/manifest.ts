@@ -1,5 +1,5 @@
 // What a build produces and the gate stores. A manifest names shards by content hash; the gate adds where each lies.
-import { z } from "zod";
+import * as z from "zod";
 import { compareTerms } from "./fst/bytes.ts";
 import { allShards, type Dictionary } from "./fst/dictionary.ts";
 

@@ -1,5 +1,5 @@
 // Search counts that an admin sends, in the shapes of OpenGrok's `init/raw` and `init/queries`.
-import { z } from "zod";
+import * as z from "zod";
 import { WEIGHT_MAX } from "./fst/format.ts";
 import { FIELDS } from "./manifest.ts";
 import { type FieldTerm, searchedTerms } from "./query/analysis.ts";

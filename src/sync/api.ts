@@ -1,6 +1,6 @@
 /** The scheduler's routes under `_grokgate/v1/`, and its health route. */
 import { Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import { type ApiEnv, checked, readJson } from "../admin/request.ts";
 import { requireAdmin } from "../admin/rights.ts";
 import { ownJson } from "../gate/own-page.ts";

@@ -1,5 +1,5 @@
 /** The `sync:` section of the policy. Values are stored as written; `plan.ts` reads them and supplies the defaults. */
-import { z } from "zod";
+import * as z from "zod";
 import { cronProblem } from "./cron.ts";
 import { spanMs } from "./span.ts";
 

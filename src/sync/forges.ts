@@ -1,5 +1,5 @@
 /** How GitHub and GitLab prove a delivery, and what they say of a push. */
-import { z } from "zod";
+import * as z from "zod";
 import { hmacSha256, secretsEqual, toHex } from "../lib/crypto.ts";
 import { FRESH_MS } from "./signing.ts";
 

@@ -1,5 +1,5 @@
 /** An LDAP search as the gate asks a runner to make it. No password travels: the runner binds with its own. */
-import { z } from "zod";
+import * as z from "zod";
 
 const text = z.string().max(8192);
 const milliseconds = z.int().positive();

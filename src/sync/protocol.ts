@@ -2,7 +2,7 @@
  * What the gate and the runner say to each other. A job names a project and never a command. Unknown keys are dropped,
  * so that either side can be upgraded first.
  */
-import { z } from "zod";
+import * as z from "zod";
 import { KB, MB } from "../lib/bounded.ts";
 
 export const JOBS_PATH = "/v1/jobs";

@@ -2,7 +2,7 @@
  * Signed calls between the gate and a runner. A signature covers the recipient, method, path, time, nonce and body; that
  * of a reply covers the same call, with the reply's status and body. Both sides use this file.
  */
-import type { z } from "zod";
+import type * as z from "zod";
 import { readBytes } from "../lib/bounded.ts";
 import { hmacSha256, randomHex, secretsEqual, sha256Hex, toHex } from "../lib/crypto.ts";
 import { messageOf } from "../lib/errors.ts";

@@ -1,6 +1,6 @@
 /** `runner.yml`. Everything that the runner may run or ask is here, and nothing of it comes from the gate. */
 import { dirname, resolve } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { MB } from "../../lib/bounded.ts";
 import { fileError } from "../../lib/problems.ts";
 import { readYaml } from "../../lib/yaml-file.ts";

@@ -1,5 +1,5 @@
 // Search counts outside the gate: in a backup file, or in a running OpenGrok.
-import { z } from "zod";
+import * as z from "zod";
 import { MB, readText } from "../../lib/bounded.ts";
 import { messageOf } from "../../lib/errors.ts";
 import { FIELDS } from "../../suggest/manifest.ts";

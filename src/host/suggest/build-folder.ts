@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { DictionaryBuilder } from "../../suggest/fst/dictionary-builder.ts";
 import { type Manifest, manifestSchema, shardIdsOf } from "../../suggest/manifest.ts";
 import { CommandError } from "../cli/command.ts";

@@ -1,5 +1,5 @@
 /** OpenGrok's admin routes under `/api/v1/suggest/`, served from the gate's own stores. */
-import { z } from "zod";
+import * as z from "zod";
 import { checked, readJsonBody } from "../../admin/request.ts";
 import { audit } from "../../audit/record.ts";
 import type { Site } from "../../catalogue/site.ts";

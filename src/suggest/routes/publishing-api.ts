@@ -1,6 +1,6 @@
 /** What `grokgate suggest` calls, under `_grokgate/v1/suggest/`. */
 import { Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import { type ApiEnv, checked, readJson } from "../../admin/request.ts";
 import { requireAdmin } from "../../admin/rights.ts";
 import { audit } from "../../audit/record.ts";
