@@ -101,6 +101,8 @@ async function serve(arrival: Arrival): Promise<Response> {
   if (route.class === "status-page") return serveStatusPage(visit);
   if (route.class === "admin" || route.class === "refused") throw lacksScope(visit, route.scope ?? "origin-admin");
   if (!visit.caller.scopes.includes("read")) throw new Refusal(403, "scope", 'This token lacks the "read" scope.');
-  const access = new Access(visit, policy, requireSite(snapshot));
+  // Suggestions come from the gate's own stores, so the last catalogue serves them however long the origin is down.
+  const lastSite = route.class === "suggest" || route.class === "suggest-config" ? snapshot.site : undefined;
+  const access = new Access(visit, policy, lastSite ?? requireSite(snapshot));
   return HANDLERS[route.class](Object.assign(visit, { route, access }));
 }

@@ -78,6 +78,7 @@ async function suggest(
   const fromIndex = await completeAtOrigin(
     {
       query: new URLSearchParams({ ...boxes, field: box, caret: String(caret) }).toString(),
+      field,
       projects,
       views: config.allowMostPopular ? views : [],
       limit: config.maxResults,

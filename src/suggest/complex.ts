@@ -2,12 +2,14 @@
 // projects alone, and its answer is ranked with the gate's popularity.
 import * as z from "zod";
 import { MB, mapConcurrently, readText, within } from "../lib/bounded.ts";
-import { Merger, type Suggestions } from "./lookup.ts";
+import { Merger, type Suggestion, type Suggestions } from "./lookup.ts";
+import type { Field } from "./manifest.ts";
+import { COUNTS_PER_CALL, originCountsSchema, type PhraseCounts, uncountedSearches } from "./origin-popularity.ts";
 import { SEARCH_WEIGHT } from "./overlay.ts";
 import type { View } from "./views.ts";
 
-/** Sends a query string to the origin's suggest route. */
-export type AskOrigin = (query: string, signal: AbortSignal) => Promise<Response>;
+/** Sends a GET to the origin. `target` is what follows `/api/v1/suggest`. */
+export type AskOrigin = (target: string, options: { signal: AbortSignal; withToken: boolean }) => Promise<Response>;
 
 /** Tomcat takes 8 KB of request line and headers. */
 const QUERY_LENGTH_MAX = 7000;
@@ -21,6 +23,8 @@ const answerSchema = z.object({
 export interface ComplexQuery {
   /** The boxes, the field and the caret, encoded. */
   query: string;
+  /** The field of the term that is being completed. */
+  field: Field;
   projects: readonly string[];
   /** The views whose popularity counts. */
   views: readonly View[];
@@ -32,9 +36,13 @@ export interface ComplexQuery {
 export async function completeAtOrigin(complex: ComplexQuery, ask: AskOrigin): Promise<Suggestions | undefined> {
   const batches = inBatches(complex.query, complex.projects);
   const signal = AbortSignal.timeout(complex.timeoutMs);
-  const answers = await mapConcurrently(batches.slice(0, ORIGIN_CALLS_MAX), 6, async ({ query, projects }) => {
+  const get = async <T>(target: string, schema: z.ZodType<T>, withToken = false): Promise<T | undefined> => {
     if (signal.aborted) return undefined;
-    const answer = await within(complex.timeoutMs, ask(query, signal).then(readAnswer)).catch(() => undefined);
+    const answer = ask(target, { signal, withToken }).then((response) => readAnswer(response, schema));
+    return within(complex.timeoutMs, answer).catch(() => undefined);
+  };
+  const answers = await mapConcurrently(batches.slice(0, ORIGIN_CALLS_MAX), 6, async ({ query, projects }) => {
+    const answer = await get(`?${query}`, answerSchema);
     // A score is a sum over its projects, so nothing can be kept of an answer that reached beyond the question.
     const isNarrow = answer?.suggestions.every(
       (each) => each.projects.length > 0 && each.projects.every((name) => projects.has(name)),
@@ -42,18 +50,35 @@ export async function completeAtOrigin(complex: ComplexQuery, ask: AskOrigin): P
     return isNarrow ? answer : undefined;
   });
   if (!answers.some(Boolean)) return undefined;
-  const counts = new Map(complex.views.map(({ project, overlay }) => [project, overlay?.counts]));
+  const found = answers.flatMap((answer) => answer?.suggestions ?? []);
+  const counts = await uncountedSearches(countsAtGate(found, complex.views), (project) => {
+    const target = `/popularity/${encodeURIComponent(project)}?field=${complex.field}&pageSize=${COUNTS_PER_CALL}`;
+    return get(target, originCountsSchema, true);
+  });
   const merger = new Merger();
-  for (const { phrase, projects, score } of answers.flatMap((answer) => answer?.suggestions ?? [])) {
-    const searches = projects.reduce((sum, project) => sum + (counts.get(project)?.weightOf(phrase) ?? 0), 0);
+  for (const { phrase, projects, score } of found) {
+    const searches = projects.reduce((sum, project) => sum + (counts.get(project)?.get(phrase) ?? 0), 0);
     merger.add(phrase, projects, score + SEARCH_WEIGHT * searches);
   }
   const partialResult = batches.length > answers.length || answers.some((answer) => answer?.partialResult !== false);
   return { suggestions: merger.best(complex.limit), partialResult };
 }
 
-async function readAnswer(response: Response): Promise<z.infer<typeof answerSchema> | undefined> {
-  if (response.status === 200) return answerSchema.parse(JSON.parse(await readText(response.body, MB)));
+/** Only the projects in which one of the phrases has been searched for. */
+function countsAtGate(found: readonly Suggestion[], views: readonly View[]): Map<string, PhraseCounts> {
+  const overlays = new Map(views.map(({ project, overlay }) => [project, overlay]));
+  const counts = new Map<string, Map<string, number>>();
+  for (const { phrase, projects } of found) {
+    for (const project of projects) {
+      const count = overlays.get(project)?.counts.weightOf(phrase);
+      if (count) counts.set(project, (counts.get(project) ?? new Map<string, number>()).set(phrase, count));
+    }
+  }
+  return counts;
+}
+
+async function readAnswer<T>(response: Response, schema: z.ZodType<T>): Promise<T | undefined> {
+  if (response.status === 200) return schema.parse(JSON.parse(await readText(response.body, MB)));
   await response.body?.cancel();
   return undefined;
 }

@@ -31,12 +31,14 @@ export function termsOfSearch(params: URLSearchParams, kind: "page" | "api"): Fi
 }
 
 /** A search URL from a log. Each box is a search of its own, so one that cannot be parsed spoils no other. */
-export function incrementsOfUrl({ protocol, searchParams }: URL): Increment[] {
-  if (protocol !== "http:" && protocol !== "https:") return [];
+export function* incrementsOfUrl({ protocol, searchParams }: URL): Iterable<Increment> {
+  if (protocol !== "http:" && protocol !== "https:") return;
   const boxes = FIELDS.filter((box) => box !== "type" && searchParams.getAll(box).length <= 2);
   const terms = boxes.flatMap((box) =>
     termsOfSearch(new URLSearchParams({ [box]: searchParams.get(box) ?? "" }), "page"),
   );
   const projects = searchParams.has("project") ? [...new Set(searchParams.getAll("project"))] : [undefined];
-  return projects.flatMap((project) => terms.map(({ field, term }) => ({ project, field, token: term, increment: 1 })));
+  // One by one, so that the caller's limit holds before projects times terms have filled the memory.
+  for (const project of projects)
+    for (const { field, term } of terms) yield { project, field, token: term, increment: 1 };
 }

@@ -1,11 +1,13 @@
 // Runs on the host of the OpenGrok at OPENGROK_URL, whose index it reads with the jars in OPENGROK_LIB. OpenGrok's
 // suggester must not have been rebuilt with search counts, which this gate would lack.
+
 import { chromium } from "playwright-core";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { publishWorld } from "../../scripts/demo/suggestions.ts";
 import { refreshSuggestions } from "../../src/host/suggest/refresh.ts";
 import { SuggestApi } from "../../src/host/suggest/suggest-api.ts";
-import { asAdmin, command, keystroke, PATIENTLY } from "../node/suggest/support.ts";
+import { asAdmin, command, keystroke } from "../node/suggest/support.ts";
+import { EVENTUALLY } from "../support/cli.ts";
 import { startGate, startGateBefore } from "../support/gate.ts";
 import { needProgram } from "../support/programs.ts";
 
@@ -102,7 +104,7 @@ describe.skipIf(!executablePath)("in Chromium", () => {
     await page.evaluate(() => window.selectAllProjects());
     const { phrase } = (await atGate(keystroke(names, "in"))).suggestions[0];
     await page.locator("#full").pressSequentially("In");
-    await expect.poll(() => rows(page).first().textContent(), PATIENTLY).toMatch(new RegExp(`^${phrase}`));
+    await expect.poll(() => rows(page).first().textContent(), EVENTUALLY).toMatch(new RegExp(`^${phrase}`));
     await rows(page).first().click();
     expect(await page.inputValue("#full")).toBe(phrase);
   });
@@ -132,7 +134,7 @@ describe.skipIf(!executablePath)("in Chromium", () => {
       const [response] = await Promise.all([page.waitForResponse(/suggest\?/), page.fill("#full", text)]);
       expect(response.url().length).toBeLessThan(8000);
       expect((await response.json()).suggestions[0].projects).toEqual(many.slice(0, count).map(({ name }) => name));
-      await expect.poll(() => rows(page).first().textContent(), PATIENTLY).toContain(`Found in ${count} projects`);
+      await expect.poll(() => rows(page).first().textContent(), EVENTUALLY).toContain(`Found in ${count} projects`);
     }
   });
 });

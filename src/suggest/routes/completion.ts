@@ -2,10 +2,12 @@
 import { indexedNames } from "../../gate/access.ts";
 import { fetchOrigin } from "../../gate/origin.ts";
 import { ownJson, PRIVATE_HEADERS } from "../../gate/own-page.ts";
+import { requireSite } from "../../gate/readiness.ts";
 import type { Entered, Visit } from "../../gate/visit.ts";
 import { messageOf } from "../../lib/errors.ts";
 import { log } from "../../lib/log.ts";
 import { answerKeystroke, readKeystroke } from "../answer.ts";
+import type { AskOrigin } from "../complex.ts";
 import { DEFAULT_CONFIG, type SuggesterConfig } from "../config.ts";
 import { collectorOf, registryOf, shardCache, viewCache } from "../objects.ts";
 import { QueryError } from "../query/lexer.ts";
@@ -22,7 +24,7 @@ export const emptyAnswer = (status: number, headers: Record<string, string> = {}
   new Response(null, { status, headers: { ...PRIVATE_HEADERS, ...headers } });
 
 export async function serveSuggest(visit: Visit): Promise<Response> {
-  const { access, env, settings } = visit;
+  const { access, env } = visit;
   const startMs = Date.now();
   await access.requireEntry();
   const config = configOf(visit);
@@ -37,12 +39,7 @@ export async function serveSuggest(visit: Visit): Promise<Response> {
     const answer = await answerKeystroke(readKeystroke(params), await visibleProjects(visit, params), config, {
       views: (field, projects) => viewCache.get(registry, field, projects, Date.now()),
       loader,
-      askOrigin: (query, signal) =>
-        fetchOrigin(settings, `/api/v1/suggest?${query}`, {
-          headers: { accept: "application/json" },
-          timeoutMs: config.timeThreshold,
-          signal,
-        }),
+      askOrigin: askOriginFor(visit, config),
     });
     if (loader.suspects.size > 0) {
       log({ event: "suggest-blob-unreadable", blobs: [...loader.suspects] });
@@ -54,6 +51,15 @@ export async function serveSuggest(visit: Visit): Promise<Response> {
     if (error instanceof QueryError) return ownJson({ message: error.message }, { status: 400 });
     throw error;
   }
+}
+
+function askOriginFor({ snapshot, settings }: Visit, { timeThreshold }: SuggesterConfig): AskOrigin {
+  return async (target, options) => {
+    // With an old catalogue, a name may stand for another project at the origin by now.
+    requireSite(snapshot);
+    const headers = { accept: "application/json" };
+    return fetchOrigin(settings, `/api/v1/suggest${target}`, { ...options, headers, timeoutMs: timeThreshold });
+  };
 }
 
 /** Forbidden and unknown names are dropped alike. */

@@ -8,10 +8,10 @@ import { refreshCatalogue } from "../../gate/handlers/admin.ts";
 import { ownJson } from "../../gate/own-page.ts";
 import { requireSite } from "../../gate/readiness.ts";
 import { badRequest, Refusal } from "../../gate/refusal.ts";
+import { readBody } from "../../gate/request-body.ts";
 import type { Authenticated } from "../../gate/visit.ts";
 import { MB } from "../../lib/bounded.ts";
 import { BLOB_BYTES_MAX, describeBlob } from "../blob.ts";
-import { concatBytes } from "../fst/bytes.ts";
 import { DamagedError, WEIGHT_MAX } from "../fst/format.ts";
 import { contentId, FIELDS, manifestSchema } from "../manifest.ts";
 import { popularityOf, registryOf, viewCache } from "../objects.ts";
@@ -64,7 +64,7 @@ suggestApi.post("/missing", async (c) => {
 });
 
 suggestApi.post("/blobs", async (c) => {
-  const bytes = await readBlob(c.req.raw);
+  const bytes = await readBody(c.req.raw, BLOB_BYTES_MAX);
   const places = await describeBlob(bytes).catch((error: unknown) => {
     throw error instanceof DamagedError ? badRequest(`${error.message}.`) : error;
   });
@@ -111,15 +111,4 @@ suggestApi.post("/counts", async (c) => {
 function requireProject({ snapshot }: Authenticated, name: string): void {
   if (!requireSite(snapshot).project(name))
     throw new Refusal(404, "no-project", `The origin has no project "${name}".`);
-}
-
-async function readBlob({ body }: Request): Promise<Uint8Array> {
-  const chunks: Uint8Array[] = [];
-  let bytes = 0;
-  for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
-    bytes += chunk.length;
-    if (bytes > BLOB_BYTES_MAX) throw new Refusal(413, "too-large", `A blob has at most ${BLOB_BYTES_MAX} bytes.`);
-    chunks.push(chunk);
-  }
-  return concatBytes(chunks);
 }

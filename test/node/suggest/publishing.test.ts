@@ -6,8 +6,9 @@ import { findIndexes, indexVersion } from "../../../src/host/suggest/data-root.t
 import { SuggestApi } from "../../../src/host/suggest/suggest-api.ts";
 import { encodeBlob } from "../../../src/suggest/blob.ts";
 import { buildFst } from "../../../src/suggest/fst/builder.ts";
+import { EVENTUALLY } from "../../support/cli.ts";
 import { ADMIN_TOKEN, startGate, twoProjects, U1 } from "../../support/gate.ts";
-import { asAdmin, command, keystroke, PATIENTLY, publish, save, scores, scratch } from "./support.ts";
+import { asAdmin, command, keystroke, publish, scores, scratch } from "./support.ts";
 
 const gate = await startGate({ projects: [...twoProjects().projects, { name: "odd name é", path: "/deep/odd" }] });
 await gate.pushUsual();
@@ -28,16 +29,16 @@ describe("generations", () => {
   });
 
   test("build and publish work in two steps, and neither repeats what has not changed", async () => {
-    const out = join(scratch, "out");
+    const out = join(scratch.path, "out");
     const build = [
       "build",
       "pub",
       "--out",
       out,
       "--terms",
-      save("a.tsv", "old\t1\n"),
+      scratch.write("a.tsv", "old\t1\n"),
       "--terms",
-      `defs=${save("b.tsv", "Old\t2\n")}`,
+      `defs=${scratch.write("b.tsv", "Old\t2\n")}`,
     ];
     expect((await command(gate, build)).stdout).toBe("pub: built, 2 terms\n");
     expect((await command(gate, build)).stdout).toBe("pub: unchanged, 2 terms\n");
@@ -76,7 +77,7 @@ describe("generations", () => {
       suggestions: [{ phrase: "sound" }],
       partialResult: true,
     });
-    await expect.poll(states, PATIENTLY).toEqual({ "odd name é": "ready", pub: "ready", secret: "damaged" });
+    await expect.poll(states, EVENTUALLY).toEqual({ "odd name é": "ready", pub: "ready", secret: "damaged" });
     expect(await command(gate, ["status"])).toMatchObject({
       code: 1,
       stdout: expect.stringMatching(/^secret +damaged/m),
@@ -111,7 +112,7 @@ describe("generations", () => {
 });
 
 describe("indexes", () => {
-  const dataRoot = join(scratch, "data");
+  const dataRoot = join(scratch.path, "data");
   const commit = (path, file, content) => {
     mkdirSync(join(dataRoot, "index", path), { recursive: true });
     writeFileSync(join(dataRoot, "index", path, file), content);
@@ -129,14 +130,17 @@ describe("indexes", () => {
   });
 
   test("cannot be read without Lucene or Java, and the message says which", async () => {
-    const build = (...more) => command(gate, ["build", "--data-root", dataRoot, "--out", join(scratch, "x"), ...more]);
-    expect(await build("--lib", scratch)).toMatchObject({
+    const build = (...more) =>
+      command(gate, ["build", "--data-root", dataRoot, "--out", join(scratch.path, "x"), ...more]);
+    expect(await build("--lib", scratch.path)).toMatchObject({
       code: 1,
       stderr: expect.stringMatching(/no lucene-core jar/),
     });
-    save("lucene-core-9.jar", "");
-    expect((await build("--lib", scratch, "--java", join(scratch, "no-java"))).stderr).toMatch(/needs a JDK.*ENOENT/s);
-    expect(readdirSync(scratch)).not.toContain("x");
+    scratch.write("lucene-core-9.jar", "");
+    expect((await build("--lib", scratch.path, "--java", join(scratch.path, "no-java"))).stderr).toMatch(
+      /needs a JDK.*ENOENT/s,
+    );
+    expect(readdirSync(scratch.path)).not.toContain("x");
   });
 });
 
@@ -146,15 +150,15 @@ describe("search counts", () => {
   test("go with a deleted project, and come back from a backup however often it is imported", async () => {
     await asAdmin(gate, "POST", "init/raw", [{ project: "secret", field: "full", token: "struck", increment: 4 }]);
     const { stdout } = await command(gate, ["export"]);
-    const backup = save("counts.json", Buffer.from(`\ufeff${stdout.replaceAll("\n", "\r\n")}`, "utf16le"));
+    const backup = scratch.write("counts.json", Buffer.from(`\ufeff${stdout.replaceAll("\n", "\r\n")}`, "utf16le"));
     gate.origin.intercept = ({ method }) => (method === "DELETE" ? { status: 204 } : undefined);
     expect(await gate.status(ADMIN_TOKEN, "/api/v1/projects/secret", { method: "DELETE" })).toBe(204);
-    await expect.poll(() => popular("secret"), PATIENTLY).toEqual([]);
+    await expect.poll(() => popular("secret"), EVENTUALLY).toEqual([]);
     expect([(await states()).secret, await ask(["secret"], "s")]).toEqual(["never built", []]);
     for (const _ of [1, 2])
       expect(await command(gate, ["import", backup])).toMatchObject({ code: 0, stdout: "Restored 1 counts.\n" });
     await publish(gate, { secret: { full: { struck: 1 } } });
-    await expect.poll(() => ask(["secret"], "s"), PATIENTLY).toEqual(["struck=401"]);
+    await expect.poll(() => ask(["secret"], "s"), EVENTUALLY).toEqual(["struck=401"]);
   });
 
   test("are read from a running OpenGrok, and what cannot be restored is named", async () => {
@@ -182,7 +186,7 @@ describe("search counts", () => {
   });
 
   test("in a file with a negative one are refused with its place", async () => {
-    const file = save("bad.json", '[{"project":"pub","field":"full","token":"a","increment":-1}]');
+    const file = scratch.write("bad.json", '[{"project":"pub","field":"full","token":"a","increment":-1}]');
     expect((await command(gate, ["import", file])).stderr).toMatch(/counts\[0\]\.increment: cannot be negative/);
   });
 });

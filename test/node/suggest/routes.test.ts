@@ -1,8 +1,9 @@
 import * as fc from "fast-check";
 import { afterAll, beforeEach, describe, expect, test } from "vitest";
 import { json } from "../../../scripts/demo/serve.ts";
+import { EVENTUALLY } from "../../support/cli.ts";
 import { ADMIN_TOKEN, startGate, twoProjects, U1, U2 } from "../../support/gate.ts";
-import { asAdmin, keystroke, PATIENTLY, publish, scores } from "./support.ts";
+import { asAdmin, keystroke, publish, scores } from "./support.ts";
 
 const PUB = {
   full: { page: 30, pages: 20, pager: 10, pa: 1, common: 5, message: 3, massage: 900, apple: 1, avocado: 150 },
@@ -151,14 +152,24 @@ describe("popularity", () => {
     expect(await popular("pub")).toEqual([]);
   });
 
+  test("a logged URL with very many projects and terms is refused, and nothing is counted", async () => {
+    const words = Array.from({ length: 64 }, (_, i) => `w${i}`).join("+");
+    const names = Array.from({ length: 200_000 }, (_, i) => `project=${i}`).join("&");
+    const url = `http://x/s?full=page+${words}&defs=${words}&refs=${words}&hist=${words}&project=pub&${names}`;
+    expect((await asAdmin(gate, "POST", "init/queries", [url])).status).toBe(413);
+    expect(await popular("pub")).toEqual([]);
+  });
+
   test("searches through the page and the API count in the projects searched that have the term", async () => {
     await gate.get(U2, "/search?project=pub&project=secret&full=Apple+common+nosuchword+pag*");
     await gate.get(U1, "/api/v1/search?full=apple+zebraKey&def=zebraKey");
-    await expect.poll(() => popular("pub"), PATIENTLY).toEqual([{ apple: 2 }, { common: 1 }]);
-    await expect.poll(() => popular("secret"), PATIENTLY).toEqual([{ zebrakey: 1 }]);
+    await expect.poll(() => popular("pub"), EVENTUALLY).toEqual([{ apple: 2 }, { common: 1 }]);
+    await expect.poll(() => popular("secret"), EVENTUALLY).toEqual([{ zebrakey: 1 }]);
     expect(await popular("secret?field=defs")).toEqual([{ zebraKey: 1 }]);
-    await expect.poll(() => popular("unbuilt"), PATIENTLY).toEqual([]);
-    await expect.poll(async () => scores(await ask(U2, ["pub"], "a")), PATIENTLY).toEqual(["apple=201", "avocado=150"]);
+    await expect.poll(() => popular("unbuilt"), EVENTUALLY).toEqual([]);
+    await expect
+      .poll(async () => scores(await ask(U2, ["pub"], "a")), EVENTUALLY)
+      .toEqual(["apple=201", "avocado=150"]);
   });
 
   test("logged search URLs are counted, and the list is paged", async () => {
@@ -178,9 +189,9 @@ describe("popularity", () => {
   test("counts survive a new generation, even one that lacks their term for a while", async () => {
     const answer = async () => scores(await ask(U2, ["pub"], "a"));
     await publish(gate, { pub: { full: { avocado: 7 } } });
-    await expect.poll(answer, PATIENTLY).toEqual(["avocado=307"]);
+    await expect.poll(answer, EVENTUALLY).toEqual(["avocado=307"]);
     await publish(gate, { pub: PUB });
-    await expect.poll(answer, PATIENTLY).toEqual(["avocado=450", "apple=201"]);
+    await expect.poll(answer, EVENTUALLY).toEqual(["avocado=450", "apple=201"]);
   });
 });
 
@@ -210,6 +221,20 @@ describe("a complex query", () => {
     ]);
     expect([scores(result), result.partialResult]).toEqual([["apple=205", "page=50"], false]);
     expect((await gate.watchOrigin(() => ask(U2, ["secret"], "common "))).seen).toEqual([]);
+  });
+
+  test("counts a search once when the origin has counted it too", async () => {
+    await gate.pushUsual({ suggester: { timeThreshold: 60_000 } });
+    const withCounts = async (counts) => {
+      gate.origin.intercept = ({ target }) => {
+        if (target.includes("/suggest/popularity/pub?field=full")) return json(counts);
+        return target.includes("/suggest?") ? rows(["pub"]) : undefined;
+      };
+      return scores(await ask(U2, BOTH, "common "));
+    };
+    expect(await withCounts([])).toEqual(["apple=205", "page=50"]);
+    expect(await withCounts([{ apple: 1 }])).toEqual(["apple=105", "page=50"]);
+    expect(await withCounts([{ apple: 9 }])).toEqual(["page=50", "apple=5"]);
   });
 
   test.each([

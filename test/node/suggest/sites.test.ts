@@ -1,21 +1,22 @@
 import { expect, onTestFinished, test } from "vitest";
 import { publishWorld } from "../../../scripts/demo/suggestions.ts";
 import { tagOf } from "../../../src/suggest/selection.ts";
+import { EVENTUALLY } from "../../support/cli.ts";
 import { jwtUser, startGate, twoProjects, U1, U2, whitelist } from "../../support/gate.ts";
-import { command, keystroke, PATIENTLY, save, scores } from "./support.ts";
+import { command, keystroke, scores, scratch } from "./support.ts";
 
 test("a site without projects completes and counts as one unnamed project", async () => {
   const gate = await startGate({ ...twoProjects(), projectsEnabled: false });
   onTestFinished(() => gate.close());
   await gate.push([jwtUser(gate.issuer), whitelist("all.txt")], { "all.txt": U1 });
-  expect((await command(gate, ["publish", "--terms", save("site.tsv", "common\t5\n")])).code).toBe(0);
+  expect((await command(gate, ["publish", "--terms", scratch.write("site.tsv", "common\t5\n")])).code).toBe(0);
   const ask = async () => (await gate.get(U1, keystroke([], "co", "full", { "projects[]": "" }))).json().suggestions;
   expect(await ask()).toEqual([{ phrase: "common", projects: [""], score: 5 }]);
   expect(await gate.status(U2, keystroke([], "co"))).toBe(403);
   const { seen } = await gate.watchOrigin(() => gate.get(U1, keystroke([], "co?")));
   expect(seen.map(({ target }) => target.includes("projects"))).toEqual([false]);
   await gate.get(U1, "/search?full=common");
-  await expect.poll(ask, PATIENTLY).toMatchObject([{ score: 105 }]);
+  await expect.poll(ask, EVENTUALLY).toMatchObject([{ score: 105 }]);
 });
 
 test("a large site takes a short selection, and keeps its calls to the origin few and short", async () => {

@@ -1,21 +1,13 @@
-import { execFile } from "node:child_process";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { afterAll } from "vitest";
 import { buildFromLists } from "../../../src/host/suggest/build.ts";
 import { publishBuilds } from "../../../src/host/suggest/publish.ts";
 import { withBuildFolder } from "../../../src/host/suggest/refresh.ts";
 import { SuggestApi } from "../../../src/host/suggest/suggest-api.ts";
+import { grokgate, scratchFolder } from "../../support/cli.ts";
 import { ADMIN_TOKEN } from "../../support/gate.ts";
 
-export const scratch = mkdtempSync(join(tmpdir(), "grokgate-test-"));
-afterAll(() => rmSync(scratch, { recursive: true }));
-
-export function save(name, content) {
-  writeFileSync(join(scratch, name), content);
-  return join(scratch, name);
-}
+export const scratch = scratchFolder();
+afterAll(scratch.remove);
 
 /** Publishes `{ project: { field: { term: weight } } }`. */
 export async function publish(gate, projects, api = new SuggestApi(gate.admin)) {
@@ -24,7 +16,7 @@ export async function publish(gate, projects, api = new SuggestApi(gate.admin)) 
     const builds = Object.entries(projects).map(([name, fields]) => {
       const files = Object.entries(fields).map(([field, terms]) => {
         const lines = Object.entries(terms).map((entry) => entry.join("\t"));
-        return [field, save(`${field}.tsv`, lines.join("\n"))];
+        return [field, scratch.write(`${field}.tsv`, lines.join("\n"))];
       });
       return { build: buildFromLists(name, new Map(files), folder).build, target: targets.get(name) };
     });
@@ -47,14 +39,5 @@ export function asAdmin(gate, method, path, body?) {
 
 /** Runs `grokgate suggest` as a process of its own. */
 export function command(gate, args, env = {}) {
-  const program = join(import.meta.dirname, "../../../bin/grokgate.js");
-  const options = { env: { ...process.env, GROKGATE_URL: gate?.url, GROKGATE_TOKEN: ADMIN_TOKEN, ...env } };
-  return new Promise((resolve) => {
-    execFile(process.execPath, [program, "suggest", ...args], options, (error, stdout, stderr) =>
-      resolve({ code: error?.code ?? 0, stdout, stderr }),
-    );
-  });
+  return grokgate(["suggest", ...args], { env: { GROKGATE_URL: gate?.url, GROKGATE_TOKEN: ADMIN_TOKEN, ...env } });
 }
-
-/** For `expect.poll`. It only ends a test that hangs. */
-export const PATIENTLY = { timeout: 60_000, interval: 100 };

@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { replay } from "../../../scripts/conformance/suggest.ts";
 import { TermList } from "../../../src/host/suggest/term-list.ts";
-import { save } from "./support.ts";
+import { scratch } from "./support.ts";
 
 function read(content) {
   const found = [];
   const add = (bytes, start, end, weight) => found.push(`${bytes.toString("utf8", start, end)}=${weight}`);
-  new TermList(save("terms.tsv", content)).feed({ add });
+  new TermList(scratch.write("terms.tsv", content)).feed({ add });
   return found.join(" ");
 }
 
@@ -44,6 +44,9 @@ test.each([
 test("the conformance replayer reports an answer that differs only in order", async () => {
   const right = '{"prefix":"p","top":[["pa",2],["pb",2]]}';
   const wrong = '{"prefix":"","top":[["pb",2],["pa",2]]}';
-  const { passed, failures } = await replay([save("a.tsv", "pa\t2\npb\t2\n"), save("a.jsonl", `${right}\n${wrong}\n`)]);
+  const { passed, failures } = await replay([
+    scratch.write("a.tsv", "pa\t2\npb\t2\n"),
+    scratch.write("a.jsonl", `${right}\n${wrong}\n`),
+  ]);
   expect([passed, failures.length]).toEqual([1, 1]);
 });

@@ -203,6 +203,19 @@ describe("the catalogue", () => {
     pass(2000);
     expect(await gate.read()).toBe(200);
   });
+
+  it("serves suggestions through a long outage, under the policy in force and without asking the origin", async () => {
+    const gate = isolate();
+    await gate.push([SIGNED_IN]);
+    outside.isOriginUp = false;
+    pass(DAY);
+    const complex = "/api/v1/suggest?field=full&full=a%20b&caret=3&projects%5B%5D=pub";
+    const answer = await gate.call(complex, await jwt());
+    expect([answer.status, answer.json().partialResult]).toEqual([200, true]);
+    expect(fetch.mock.calls.filter(([url]) => url.includes("/suggest"))).toEqual([]);
+    expect((await gate.call("/api/v1/suggest/config", await jwt())).status).toBe(200);
+    expect([(await gate.call(complex)).status, await gate.read(await jwt())]).toEqual([401, 503]);
+  });
 });
 
 describe("credentials over time", () => {
