@@ -21,6 +21,8 @@ export interface StubSetup {
 
 export interface WebAppSetup {
   projects?: Record<string, { indexed?: boolean; repositories?: Record<string, string> }>;
+  /** The XML that it serves. */
+  configuration?: string;
   token?: string;
   pending_polls?: number;
   overrides?: { request: string; status: number }[];

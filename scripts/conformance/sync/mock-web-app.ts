@@ -62,7 +62,7 @@ export class MockWebApp {
       case "GET configuration/sourceRoot":
         return ok(this.#sourceRoot);
       case "GET configuration":
-        return ok("<live/>");
+        return ok(this.setup.configuration ?? "<live/>");
       case "GET projects":
         return ok(JSON.stringify(Object.keys(projects)));
       case "GET projects/indexed":

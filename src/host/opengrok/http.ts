@@ -37,9 +37,12 @@ export function isLoopback(url: URL): boolean {
   return ["localhost", "127.0.0.1", "[::1]"].includes(url.hostname);
 }
 
-/** Leaves out the query and user, where a webhook's secret would be. */
+/** Leaves out where a webhook's secret would be: the user, the query and, outside OpenGrok's API, most of the path. */
 export function describeRequest({ method, url }: Pick<HttpRequest, "method" | "url">): string {
-  return `${method} ${url.origin}${url.pathname}`;
+  const path = url.pathname.includes("/api/v1/")
+    ? url.pathname
+    : url.pathname.replace(/^(\/[^/]{0,16})\/.+|^\/[^/]{17}.*/, "$1/...");
+  return `${method} ${url.origin}${path}`;
 }
 
 export function describeRefusal(request: HttpRequest, { status, body }: HttpAnswer): string {

@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { messageOf } from "../../lib/errors.ts";
 import { CommandError } from "../cli/command.ts";
 import { connectionFromFlags, instanceName, WebApp } from "../opengrok/web-app.ts";
@@ -24,8 +24,10 @@ import { ownProgram } from "../tools/own-programs.ts";
 import { runTool } from "../tools/run-tool.ts";
 import type { ProjectOutcome } from "../tools/terminal.ts";
 import { type Merge, mergeReadOnly, saveConfiguration } from "./configuration-file.ts";
+import { readSourceTree, type SourceTree, sourcesOf } from "./sources.ts";
 
 const MERGE_PROGRAM = "opengrok-config-merge";
+const TURN_WAIT_MS = 60 * 60_000;
 
 interface ProjadmFlags extends WebAppFlags {
   base: string;
@@ -73,6 +75,8 @@ interface Job {
   flags: ProjadmFlags;
   webApp: WebApp;
   context: ToolContext;
+  /** Read before the first project is deleted with its sources. */
+  tree?: SourceTree;
 }
 
 export function run(args: string[]): Promise<number> {
@@ -90,25 +94,35 @@ export function run(args: string[]): Promise<number> {
     const job = { flags, context, webApp: new WebApp(connectionFromFlags(flags, context), context) };
     const name = `opengrok-projadm-${names ? createHash("sha1").update(names.join("")).digest("hex") : "refresh"}`;
 
-    return withLock(context, { python: [name], subject: ["projadm", instanceName(flags.uri), name] }, async () => {
-      const projects: ProjectOutcome[] = [];
-      let changed = !names;
-      for (const project of new Set(names)) {
-        projects.push(await change(project, job, () => (changed = true)));
-      }
-      let error: string | undefined;
-      try {
-        if (changed) await saveAndUpload(merge, job);
-      } catch (cause) {
-        const advice = names ? " The projects were changed in the web app; mend this and run --refresh." : "";
-        error = context.redactor.clean(`${messageOf(cause)}.${advice}`);
-        context.log.error(error);
-      }
-      const result = { exitCode: error || projects.some(({ status }) => status === "failed") ? 1 : 0, error, projects };
-      terminal.summarize(result);
-      return result.exitCode;
-    });
+    const instance = instanceName(flags.uri);
+    // Runs take turns, or one would save and upload a configuration that lacks the other's change.
+    const turn = flags.noop ? undefined : { python: [], subject: ["projadm", instance], waitMs: TURN_WAIT_MS };
+    const result = await withLock(context, { python: [name], subject: ["projadm", instance, name] }, () =>
+      withLock(context, turn, () => changeAll(names, merge, job)),
+    );
+    terminal.summarize(result);
+    return result.exitCode;
   });
+}
+
+async function changeAll(
+  names: string[] | undefined,
+  merge: Merge | undefined,
+  job: Job,
+): Promise<{ exitCode: number; error: string | undefined; projects: ProjectOutcome[] }> {
+  const projects: ProjectOutcome[] = [];
+  let changed = !names;
+  for (const project of new Set(names)) projects.push(await change(project, job, () => (changed = true)));
+  let error: string | undefined;
+  try {
+    if (changed) await saveAndUpload(merge, job);
+  } catch (cause) {
+    const advice =
+      names && !job.flags.noop ? " The projects were changed in the web app; mend this and run --refresh." : "";
+    error = job.context.redactor.clean(`${messageOf(cause)}.${advice}`);
+    job.context.log.error(error);
+  }
+  return { exitCode: error || projects.some(({ status }) => status === "failed") ? 1 : 0, error, projects };
 }
 
 function planMerge(flags: ProjadmFlags, context: ToolContext): Merge | undefined {
@@ -135,6 +149,8 @@ async function change(project: string, job: Job, accepted: () => void): Promise<
   try {
     checkProjectName(project);
     if (project.includes("/")) throw new Error("a project is a folder directly in the source root, so it has no slash");
+    // The web app would turn each of these into "_", and so work on another project.
+    if (/[\n\r\t\f]/.test(project)) throw new Error("a project's name has no tab or line end");
     await (job.flags.add ? add : remove)(project, job, accepted);
     return end(job.flags.noop ? "planned" : job.flags.add ? "added" : "deleted");
   } catch (error) {
@@ -150,14 +166,15 @@ async function add(project: string, { flags, webApp, context }: Job, accepted: (
     context.log.info(`Added ${project}. Repositories: ${(await webApp.repositories(project)).join(", ") || "none"}.`);
 }
 
-async function remove(project: string, { flags, webApp, context }: Job, accepted: () => void): Promise<void> {
+async function remove(project: string, job: Job, accepted: () => void): Promise<void> {
+  const { flags, webApp, context } = job;
+  if (!flags.nosourcedelete) job.tree ??= await readSourceTree(webApp, context);
+  const sources = job.tree && sourcesOf(project, job.tree);
   if (flags.noop) context.log.info(`Would delete ${project} and its index.`);
   else await webApp.deleteProject(project);
   accepted();
-  if (flags.nosourcedelete) return;
-  const sourceRoot = resolve(await webApp.sourceRoot());
-  if (sourceRoot === "/") throw new Error("the source root is /, so the sources were kept");
-  const sources = join(sourceRoot, project);
+  if (!job.tree || !sources) return;
+  job.tree.projects = job.tree.projects.filter(({ name }) => name !== project);
   context.log.info(`${flags.noop ? "Would remove" : "Removing"} ${sources}.`);
   // A symbolic link is removed itself; what it points to stays.
   if (!flags.noop) await rm(sources, { recursive: true, force: true });

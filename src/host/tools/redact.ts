@@ -1,6 +1,6 @@
 const HIDDEN = "***";
 const SHORTEST_SECRET = 6;
-const SECRET_NAME = /auth(?!or[-_]|ority)|token|secret|passw|cookie|api[-_]?key/i;
+const SECRET_NAME = /auth(?!or[-_]|ority)|token|secret|passw|passphrase|credential|cookie|apikey|[-_]key\b|api[-_]key/i;
 
 /** Removes credentials from text: the ones it was told of, and anything shaped like one. */
 export class Redactor {

@@ -1,5 +1,3 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, describe, expect, it } from "vitest";
 import { isIgnoredRepository, loadMirrorConfig, settingsFor } from "../../../src/host/mirror/config.ts";
@@ -9,19 +7,20 @@ import { loadSyncConfig } from "../../../src/host/sync/config.ts";
 import { createContext } from "../../../src/host/tools/context.ts";
 import { parseFlags } from "../../../src/host/tools/flags.ts";
 import { prefixPattern, shellPattern } from "../../../src/host/tools/patterns.ts";
+import { scratchFolder } from "../../support/cli.ts";
 import { commands, MIRROR_STEP, site } from "./support.ts";
 
-const folder = mkdtempSync(join(tmpdir(), "grokgate-config-"));
-afterAll(() => rmSync(folder, { recursive: true }));
+const scratch = scratchFolder();
+afterAll(scratch.remove);
 
-function save(name, content) {
-  writeFileSync(join(folder, name), content);
-  return join(folder, name);
-}
-const sync = (content) => loadSyncConfig(save("sync.yml", content), createContext({ env: { WAIT: "7" } }));
-const mirror = (content) => loadMirrorConfig(save("mirror.yml", content), createContext());
+const sync = (content) => loadSyncConfig(scratch.write("sync.yml", content), createContext({ env: { WAIT: "7" } }));
+const mirror = (content) => loadMirrorConfig(scratch.write("mirror.yml", content), createContext());
 
 describe("a bad configuration", () => {
+  it("that never ends is refused", () => {
+    expect(() => loadSyncConfig("/dev/zero", createContext())).toThrow("larger than 16 MB");
+  });
+
   it.each([
     ["cleanup: []", "1: the top level: needs commands"],
     [
@@ -43,7 +42,7 @@ describe("a bad configuration", () => {
     ["commands:\n- command: {args: [a\n- command: {args: [b]}", "3: not valid YAML or JSON"],
     ['{"commands": [\n  {"comand": {}}\n]}', "2: commands[0].comand: unknown key"],
   ])("for sync names file, line and key: %j", (text, message) => {
-    expect(() => sync(text)).toThrow(join(folder, "sync.yml:"));
+    expect(() => sync(text)).toThrow(join(scratch.path, "sync.yml:"));
     expect(() => sync(text)).toThrow(message);
   });
 
@@ -61,7 +60,7 @@ describe("a bad configuration", () => {
     ],
     ["incoming_check: maybe", "1: incoming_check: must be true or false"],
   ])("for mirror names file, line and key: %j", (text, message) => {
-    expect(() => mirror(text)).toThrow(`${join(folder, "mirror.yml")}:${message}`);
+    expect(() => mirror(text)).toThrow(`${join(scratch.path, "mirror.yml")}:${message}`);
   });
 
   it("of a mirror step is found by sync's --check_config", async () => {
@@ -145,7 +144,7 @@ projects:
   });
 
   it("splits headers at the first colon", () => {
-    const file = save("headers", "\ufeff# a comment: no\r\nX-A: b: c \r\nnot a header\r\n");
+    const file = scratch.write("headers", "\ufeff# a comment: no\r\nX-A: b: c \r\nnot a header\r\n");
     expect(headersFromFlag([`@${file}`, "X-B:d"], "/")).toEqual({ "x-a": "b: c", "x-b": "d" });
     expect(() => headersFromFlag(["X-A: b", "apple"], "/")).toThrow("word 2 after -H");
   });

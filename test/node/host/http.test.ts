@@ -36,6 +36,19 @@ const post = ({ uri, connection }, data, headers = {}) =>
   );
 
 describe("requests to the web app", () => {
+  it.each([
+    ["/services/T0/B0/hush?key=hush", "/services/..."],
+    ["/hush-hush-hush-hush-hush", "/..."],
+    ["/notify?key=hush", "/notify"],
+    ["/source/api/v1/projects/a", "/source/api/v1/projects/a"],
+  ])("are named without a webhook's secret: %s", async (path, shown) => {
+    const { uri, connection } = await serve(() => [500]);
+    const step = { kind: "call", uri: uri + path, method: "POST", data: null, headers: {} };
+    await expect(makeCall(step, basePatterns("a", uri), connection, context())).rejects.toThrow(
+      `POST ${uri}${shown} answered 500`,
+    );
+  });
+
   it("time out, on a reused connection too", async () => {
     const { connection } = await serve(({ line }) => (line.endsWith("projects/indexed") ? [200, {}, "[]"] : undefined));
     const shared = context();

@@ -1,6 +1,8 @@
+import { once } from "node:events";
 import { chmodSync, readdirSync, statSync, symlinkSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { requests, runsOf, site } from "./support.ts";
+import { configurationXml } from "../../../scripts/demo/origin/world.ts";
+import { eventually, requests, runsOf, site } from "./support.ts";
 
 const instance = (setup = {}) =>
   site({
@@ -32,17 +34,56 @@ describe("projadm", () => {
   it("removes nothing outside the source root", async () => {
     const box = await instance();
     symlinkSync(box.path("outside"), box.path("src/link"));
-    const result = await box.projadm(["-d", "../outside", "", ".", "..", "link/kept", "{{root}}/outside", "link"]);
+    const result = await box.projadm([
+      "-d",
+      "../outside",
+      "",
+      ".",
+      "..",
+      "link/kept",
+      "{{root}}/outside",
+      "a\r",
+      "link",
+    ]);
     expect(result.exit).toBe(1);
     expect(requests(result).filter((line) => line.includes("/projects"))).toEqual(["DELETE /api/v1/projects/link"]);
     expect([box.has("outside/kept"), readdirSync(box.path("src"))]).toEqual([true, ["a", "b"]]);
+  });
+
+  it("removes no folder that is not the project's alone", async () => {
+    const paths = { a: "/b", first: "/a", outer: "/outer", inner: "/outer/inner" };
+    const projects = Object.entries(paths).map(([name, path]) => ({ name, path }));
+    const configuration = configurationXml({ projects }, "token");
+    const box = await instance({ dirs: ["src/a", "src/b", "src/outer/inner"], webapp: { configuration } });
+    const result = await box.projadm(["-d", "a", "outer"]);
+    expect(result.exit).toBe(1);
+    expect(result.stderr).toMatch(/its sources are in \S+\/src\/b, .*inner is the project inner/s);
+    expect(requests(result).filter((line) => line.startsWith("DELETE"))).toEqual([]);
+    expect(["src/a", "src/b", "src/outer/inner"].map(box.has)).toEqual([true, true, true]);
+    expect((await box.projadm(["-N", "-d", "a"])).exit).toBe(0);
+  });
+
+  it("waits for another run on the same instance, so that neither uploads over the other's change", async () => {
+    const box = await instance();
+    box.script("bin/merge", 'touch merging; until [ -e go ]; do sleep 0.05; done; echo "<merged/>" >"$7"');
+    const first = box.projadm(["-r", "-u", "-R", "etc/ro.xml", "-j", "og.jar", "-c", "merge"]);
+    await eventually(() => box.read("merging"));
+    const second = box.start({ argv: ["opengrok-projadm", "-U", "{{url}}", "-b", ".", "-l", "INFO", "-a", "a"] });
+    await once(second.child.stdout, "data");
+    await box.apply({ files: { go: "" } });
+    const [{ exit }, outcome] = await Promise.all([first, second.outcome]);
+    expect([exit, outcome.exit]).toEqual([0, 0]);
+    expect(requests(outcome).filter((line) => /^P/.test(line))).toEqual([
+      "PUT /api/v1/configuration",
+      "POST /api/v1/projects",
+    ]);
   });
 
   it("changes nothing with --noop, and keeps sources with -N", async () => {
     const box = await instance();
     const dry = await box.projadm(["-n", "-u", "-d", "a"]);
     expect(dry.stdout).toContain(`Would remove ${box.path("src/a")}`);
-    expect(requests(dry)).toEqual(["GET /api/v1/configuration/sourceRoot"]);
+    expect(requests(dry)).toEqual(["GET /api/v1/configuration/sourceRoot", "GET /api/v1/configuration"]);
     expect(box.read("etc/configuration.xml")).toBe("<old/>");
     expect((await box.projadm(["-N", "-d", "a"])).exit).toBe(0);
     expect(box.has("src/a")).toBe(true);

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { onTestFinished, vi } from "vitest";
 import { Sandbox } from "../../../scripts/conformance/sync/sandbox.ts";
+import { EVENTUALLY } from "../../support/cli.ts";
 
 export const MIRROR_STEP = "{args: [opengrok-mirror, -I, -U, '%URL%', -c, '{{root}}/etc/mirror.yml', '%PROJECT%']}";
 export const REINDEX_STEP =
@@ -22,7 +23,7 @@ export const runsOf = ({ events }, name) =>
 
 export const requests = ({ events }) => events.filter(({ http }) => http).map(({ http }) => http);
 
-export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 25 });
+export const eventually = (check) => vi.waitFor(check, EVENTUALLY);
 
 export function isAlive(pid) {
   const stat = `/proc/${pid}/stat`;
