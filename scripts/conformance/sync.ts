@@ -32,7 +32,12 @@ async function replayScenario({ id, setup, runs }: Scenario): Promise<(string | 
   try {
     sandbox = await Sandbox.create(setup);
     for (const run of runs) {
-      const problems = judge(sandbox.fill(run), await sandbox.start(run).outcome, sandbox.root);
+      const problems = judge(
+        sandbox.fill(setup ?? {}),
+        sandbox.fill(run),
+        await sandbox.start(run).outcome,
+        sandbox.root,
+      );
       verdicts.push(problems.length > 0 ? fail(problems.join("; ")) : undefined);
     }
   } catch (error) {

@@ -1,5 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { judge } from "../../../scripts/conformance/sync/judge.ts";
 import { replay } from "../../../scripts/conformance/sync.ts";
 import { site } from "./support.ts";
 
@@ -28,5 +29,26 @@ describe("the scenario replayer", () => {
         expect.stringMatching(text),
       ),
     );
+  });
+
+  it.each([
+    ["F1", { exit: 0, events: [{ exec: ["step", "a"] }] }, "the step DELETE did not run"],
+    ["F10", { exit: 0, events: [] }, "the step step did not run"],
+    ["F1", { exit: 1, events: [] }, "exit 1, not 0"],
+    ["F6", { exit: 0, events: [] }, "exit 0, not 1"],
+    ["F19", { exit: 2, events: [] }, "exit 2, not 0 or 1"],
+    [
+      "F17",
+      { exit: 0, events: [{ http: "POST /x", headers: { "content-type": "application/json" }, body: '"a"b"' }] },
+      "is not JSON",
+    ],
+  ])("holds a run with the fault %s to the advice: %j", async (id, outcome, problem) => {
+    const setup = {
+      stubs: { "bin/step": {} },
+      files: { "etc/sync.yml": "commands: [{command: [step]}, {command: ['%URL%/x', DELETE]}]" },
+    };
+    const run = { argv: ["opengrok-sync", "-c", "etc/sync.yml"], observed: { exit: 1 }, fault: { ids: [id] } };
+    const problems = judge(setup, run, { stdout: "", stderr: "", ...outcome }, (await site(setup)).root);
+    expect(problems).toEqual([expect.stringContaining(problem)]);
   });
 });
