@@ -1,5 +1,6 @@
 /** The gate's own routes, under `_grokgate/`. */
 import { auditQuery } from "../audit/query.ts";
+import { examine } from "../doctor/examine.ts";
 import { auditLogOf } from "../env.ts";
 import { authenticate, unauthenticated } from "../gate/caller.ts";
 import { ownJson } from "../gate/own-page.ts";
@@ -36,6 +37,11 @@ api.get("/whoami", ({ env: { visit } }) => {
 api.get("/stack", async ({ env: { visit } }) => {
   requireAdmin(visit);
   return ownJson(await reportStack(visit));
+});
+
+api.get("/doctor", async ({ env: { visit } }) => {
+  requireAdmin(visit);
+  return ownJson(await examine(visit));
 });
 
 api.get("/audit", async (c) => {

@@ -1,5 +1,6 @@
 /** What can be said of the policy's `sync:` only with the catalogue and the secrets at hand. */
 import type { Site } from "../catalogue/site.ts";
+import { isLoopback } from "../lib/loopback.ts";
 import { misspeltFrom } from "../lib/nearest.ts";
 import type { YamlPath } from "../lib/yaml-file.ts";
 import type { PolicyDocument } from "../policy/document.ts";
@@ -15,8 +16,11 @@ export function checkSync({ sync, suggester }: PolicyDocument, site: Site, sourc
   const warn = (path: YamlPath, message: string): number =>
     findings.push({ severity: "warning", path: ["sync", ...path], message });
   const { protocol, hostname } = new URL(sync.runner);
-  if (protocol === "http:" && !["localhost", "127.0.0.1", "[::1]"].includes(hostname)) {
-    warn(["runner"], "calls to the runner are signed but not encrypted, and they name projects. Use https.");
+  if (protocol === "http:" && !isLoopback(hostname)) {
+    warn(
+      ["runner"],
+      "calls to the runner are signed but not encrypted, and they name projects. Use https, unless they go through Workers VPC.",
+    );
   }
   if (!site.catalogue.projectsEnabled) warn([], "OpenGrok has no projects, so only suggestions will be built.");
   const problem = suggester?.rebuildCronConfig && cronProblem(suggester.rebuildCronConfig);

@@ -6,6 +6,7 @@ import type * as z from "zod";
 import { readBytes } from "../lib/bounded.ts";
 import { hmacSha256, randomHex, secretsEqual, sha256Hex, toHex } from "../lib/crypto.ts";
 import { messageOf } from "../lib/errors.ts";
+import type { Link } from "../lib/link.ts";
 import { CALL_BYTES_MAX } from "./protocol.ts";
 
 /** How far a call's time may be from the recipient's clock. */
@@ -103,18 +104,20 @@ export interface Outgoing<Answer> extends Pick<Call, "recipient" | "path"> {
   answer: z.ZodType<Answer>;
   timeoutMs: number;
   headers?: Record<string, string> | undefined;
+  /** In place of `fetch`. */
+  send?: Link["fetch"];
 }
 
 /** Posts a signed call and returns its signed answer. Throws a sentence that names the cause. */
 export async function signedPost<Answer>(channel: Channel, outgoing: Outgoing<Answer>): Promise<Answer> {
-  const { recipient, path } = outgoing;
+  const { recipient, path, send = fetch } = outgoing;
   const call = { recipient, method: "POST", path, atMs: Date.now(), nonce: randomHex(16) };
   const body = JSON.stringify(outgoing.body);
   const headers = { ...outgoing.headers, ...(await callHeaders(channel, call, body)) };
   let [response, text]: [Response?, string?] = [];
   try {
     const signal = AbortSignal.timeout(outgoing.timeoutMs);
-    response = await fetch(outgoing.base + path, { method: "POST", headers, body, redirect: "manual", signal });
+    response = await send(outgoing.base + path, { method: "POST", headers, body, redirect: "manual", signal });
     text = new TextDecoder().decode(await readBytes(response.body as AsyncIterable<Uint8Array> | null, CALL_BYTES_MAX));
   } catch (error) {
     throw new Error(`the ${recipient} cannot be reached: ${messageOf((error as Error).cause ?? error)}`);

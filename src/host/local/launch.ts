@@ -16,7 +16,7 @@ export interface LaunchOptions extends LocalGateOptions {
   onReady(gate: LocalGate): void | Promise<void>;
 }
 
-const WORKER_VARIABLE = /^(ORIGIN_TOKEN|ORIGIN_TIMEOUT_MS|ADMIN_TOKEN|RUNNER_\w+|POLICY_\w+)$/;
+const WORKER_VARIABLE = /^((ORIGIN|RUNNER)_(?!URL$|VPC$)\w+|ADMIN_TOKEN|POLICY_\w+)$/;
 
 /** The part of the environment that is the Worker's. */
 export function workerVariables(): Record<string, string> {

@@ -1,6 +1,7 @@
 /** Makes the gate's LDAP searches in a private directory, and only those that the runner's own configuration lists. */
+import { isDeepStrictEqual } from "node:util";
 import { messageOf } from "../../lib/errors.ts";
-import { TransportError } from "../../policy/ldap/directory.ts";
+import { PROBE, TransportError } from "../../policy/ldap/directory.ts";
 import { socketTransport } from "../../policy/ldap/socket-transport.ts";
 import type { RelayedAnswer, RelayedSearch } from "../../sync/ldap-relay.ts";
 import type { RelayConfig } from "./config.ts";
@@ -56,6 +57,8 @@ function unlisted(
   { searchBase, search }: RelayedSearch,
 ): string | undefined {
   if (!bases.some((base) => isUnder(searchBase, base))) return `the base ${searchBase}`;
+  // "grokgate doctor" may always ask whether a listed base is there.
+  if (isDeepStrictEqual(search, PROBE)) return undefined;
   if (!filters.some((template) => fitsTemplate(search.filter, template))) return `the filter ${search.filter}`;
   const listed = new Set(attributes.map((name) => name.toLowerCase()));
   const stray = search.attributes.find((name) => !listed.has(name.toLowerCase()));
