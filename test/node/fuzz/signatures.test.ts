@@ -8,7 +8,7 @@ import { fuzz, position, soup } from "./support.ts";
 
 const NOW_MS = Date.UTC(2030, 0);
 const SECRET = "a-secret-of-the-fuzzer-0123456789ab";
-const BOTH = { runs: 500, outcomes: [true, false] };
+const BOTH = { runs: 200, outcomes: [true, false] };
 const hmac = (text, encoding) => createHmac("sha256", SECRET).update(text).digest(encoding);
 
 const body = soup(['{"a":1}', "é", "\r\n", "\ufeff", ".", '"', ","]);

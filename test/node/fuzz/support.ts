@@ -1,4 +1,5 @@
 // Seeded properties. SEED picks other cases, and RUNS multiplies their number.
+import { types } from "node:util";
 import { createContext, Script } from "node:vm";
 import * as fc from "fast-check";
 import { expect, it } from "vitest";
@@ -7,6 +8,7 @@ const SEED = Number(process.env.SEED ?? 20_261_224);
 const RUNS = Number(process.env.RUNS ?? 1);
 /** Only ends a case that hangs. */
 const CASE_MS_MAX = 20_000;
+const BATCH = 100;
 
 const [script, context] = [new Script("work()"), createContext()];
 
@@ -16,6 +18,19 @@ function unlessHung(work) {
   return script.runInContext(context, { timeout: CASE_MS_MAX });
 }
 
+/** Each guard starts a thread, which costs more than most cases. After a failure they run singly, to find and shrink it. */
+function passInBatches(inputs, check, seen) {
+  try {
+    for (let at = 0; at < inputs.length; at += BATCH) {
+      for (const outcome of unlessHung(() => inputs.slice(at, at + BATCH).map((input) => check(input))))
+        seen.add(outcome);
+    }
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /**
  * `check` asserts, and returns a word for how the case went. Each of `outcomes` has to occur, so that a generator
  * which makes only refused input, or only sound input, fails the test.
@@ -23,8 +38,11 @@ function unlessHung(work) {
 export function fuzz(name, { runs, outcomes = [] }, arbitrary, check) {
   it(name, { timeout: 120_000 * RUNS }, async () => {
     const seen = new Set();
-    const property = fc.asyncProperty(arbitrary, async (input) => void seen.add(await unlessHung(() => check(input))));
-    await fc.assert(property, { seed: SEED, numRuns: runs * RUNS });
+    const options = { seed: SEED, numRuns: runs * RUNS };
+    if (types.isAsyncFunction(check) || !passInBatches(await fc.sample(arbitrary, options), check, seen)) {
+      const one = async (input) => void seen.add(await unlessHung(() => check(input)));
+      await fc.assert(fc.asyncProperty(arbitrary, one), options);
+    }
     expect([...seen]).toEqual(expect.arrayContaining(outcomes));
   });
 }
