@@ -106,8 +106,9 @@ export function changes(site, book, { pick, chance, between }, cheats) {
   async function publish() {
     const [name, word] = [turns[0], newWord()];
     turns.push(turns.shift());
-    // The generation that is about to be replaced must have been served first.
+    // A generation is replaced only once it has been served, which an outage of the directory can delay.
     await book.review(({ kind, wasKept }) => kind === "publish" && !wasKept);
+    if (book.lost().some(({ label }) => label === `${name} ${newestWords[name]}`)) return;
     const world = { projects: [{ name, files: { ...filesOf(name), "new.c": word } }] };
     if (!cheats()) await publishWorld(admin(), world, name);
     newestWords[name] = word;
