@@ -9,6 +9,8 @@ const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
 
 export default defineConfig({
   test: {
+    // Most tests wait on other processes, so more files than cores can run at once.
+    maxWorkers: 3,
     projects: [
       {
         plugins: [

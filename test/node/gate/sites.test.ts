@@ -84,7 +84,9 @@ it("leaves a project out of lists when all its groups are denied, but opens it",
 it("A10: searches 1,999 of 2,000 projects on an origin with 8 KB of headers", async () => {
   const names = Array.from({ length: 2000 }, (_, index) => `project-${String(index).padStart(4, "0")}`);
   gate = await startGate({ projects: projects(names) });
-  await gate.push([jwtUser(gate.issuer), whitelist("l", { forProjects: ["project-0777"] })], { l: U1 });
+  const pluginStack = [jwtUser(gate.issuer), whitelist("l", { forProjects: ["project-0777"] })];
+  // Counting these searches would make one workerd process create 1,999 databases.
+  await gate.push({ pluginStack, suggester: { allowMostPopular: false } }, { l: U1 });
   const allowed = names.filter((name) => name !== "project-0777");
 
   const found = [];
