@@ -9,8 +9,11 @@ import { type Issuer, startIssuer } from "../demo/issuer.ts";
 import { median, rate, requirePrograms, startOauth2Proxy, writeScript } from "./gate/load.ts";
 import { FILE_PAGE, FILE_PAGE_BYTES, startSite } from "./gate/site.ts";
 
-const ROUNDS = 7;
-const SECONDS = 3;
+/** Many short rounds, because a shared machine's speed drifts within seconds. */
+const ROUNDS = 15;
+const SECONDS = 1;
+/** V8 takes about this long to optimize a Worker and to size its heap. */
+const WARM_UP_SECONDS = 10;
 const USERS = Array.from({ length: 200 }, (_, index) => `user${index}@example.com`);
 const HOME_SAMPLES = 41;
 
@@ -69,7 +72,7 @@ async function measureFilePage(
   // Round zero warms up. The order turns, so that no front always follows the same one.
   for (let turn = 0; turn <= ROUNDS; turn++) {
     for (const { url, rates } of [...fronts.slice(turn % fronts.length), ...fronts.slice(0, turn % fronts.length)]) {
-      const measured = await rate(programs.wrk, script, url, SECONDS, FILE_PAGE_BYTES);
+      const measured = await rate(programs.wrk, script, url, turn > 0 ? SECONDS : WARM_UP_SECONDS, FILE_PAGE_BYTES);
       if (turn > 0) rates.push(measured);
     }
   }
