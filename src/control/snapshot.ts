@@ -15,9 +15,9 @@ import { readCatalogue, readPolicy } from "./blobs.ts";
 import type { StoredCatalogue, Versions } from "./stored.ts";
 
 /** From this age a request starts a refresh without waiting for it. */
-const REFRESH_AGE_MS = 5000;
+export const REFRESH_AGE_MS = 5000;
 /** From this age a request waits for one, which bounds how long a change takes to be in force everywhere. */
-const WAIT_AGE_MS = 9500;
+export const WAIT_AGE_MS = 9500;
 /** How long the last copy serves reads while the control object cannot be reached. */
 const OUTAGE_AGE_MS = 5 * 60_000;
 const NOT_READY_AGE_MS = 500;

@@ -2,7 +2,7 @@
  * An isolate's copy of the messages and of the projects' freshness. Pages read it from memory. It is renewed every few
  * seconds by one conditional call to each object, and a page goes without rather than fail for it.
  */
-import type { Snapshot } from "../control/snapshot.ts";
+import { REFRESH_AGE_MS, type Snapshot, WAIT_AGE_MS } from "../control/snapshot.ts";
 import { type Env, scheduleOf } from "../env.ts";
 import { within } from "../lib/bounded.ts";
 import { messageOf } from "../lib/errors.ts";
@@ -11,10 +11,6 @@ import type { Condition } from "../sync/freshness.ts";
 import { messagesOf } from "./client.ts";
 import type { Message } from "./message.ts";
 
-/** From this age a request starts a refresh without waiting for it. */
-const REFRESH_AGE_MS = 5000;
-/** From this age a request waits for one, which bounds how long a change takes to show everywhere. */
-const WAIT_AGE_MS = 9500;
 const TIMEOUT_MS = 1500;
 /** While the schedule cannot be read, its last word is shown for this long. */
 const CONDITIONS_AGE_MAX_MS = 60_000;
