@@ -51,6 +51,16 @@ export class Access {
     throw this.refusal(denial);
   }
 
+  /** A yes that takes no wait: the path is open, and no project lies under it. A no means only "ask in full". */
+  plainlyOpens(segments: readonly string[]): boolean {
+    const around = this.site.projectsAround(segments);
+    if (around.length === 0 || this.site.projectsBelow(segments).length > 0) return false;
+    return around.every(({ name }) => {
+      const verdict = this.#judge.promptVerdict({ kind: "project", name });
+      return !(verdict instanceof Promise) && verdict.result === "allow";
+    });
+  }
+
   async opens(segments: readonly string[]): Promise<boolean> {
     const around = this.site.projectsAround(segments);
     for (const { name } of around) if (!(await this.#allows({ kind: "project", name }))) return false;
@@ -136,7 +146,7 @@ export class Access {
   }
 
   async #verdict(entity: Entity): Promise<Verdict> {
-    const verdict = await this.#judge.verdict(entity);
+    const verdict = await this.#judge.promptVerdict(entity);
     if (verdict.result === "unknown") throw outage(verdict.cause, verdict.by);
     return verdict;
   }

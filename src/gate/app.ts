@@ -3,7 +3,9 @@ import { serveOwnRoute } from "../admin/api.ts";
 import { serveStatusPage } from "../admin/status-page.ts";
 import { Snapshots } from "../control/snapshot.ts";
 import { type Env, settingsOf } from "../env.ts";
+import { type Eventually, whenReady } from "../lib/eventually.ts";
 import { serveMessages } from "../messages/routes.ts";
+import type { Policy } from "../policy/load.ts";
 import type { CustomPlugins } from "../policy/plugins/custom.ts";
 import { serveSuggest, serveSuggestConfig } from "../suggest/routes/completion.ts";
 import { serveSuggestAdmin } from "../suggest/routes/origin-admin.ts";
@@ -19,19 +21,20 @@ import { ownRedirect } from "./own-page.ts";
 import { requirePolicy, requireSite } from "./readiness.ts";
 import { Refusal, unknownRoute } from "./refusal.ts";
 import { respondToError } from "./refusal-response.ts";
-import { findRoute, type RouteClass } from "./routes.ts";
+import { findRoute, type Route, type RouteClass } from "./routes.ts";
 import { serveApiSearch } from "./search/api-search.ts";
 import { serveSearch } from "./search/page-search.ts";
 import { parseTarget } from "./target.ts";
-import { type Arrival, isOnHostname, type Visit } from "./visit.ts";
+import { type Arrival, type Authenticated, type Entered, isOnHostname, type Visit } from "./visit.ts";
 
+type OpenClass = "static" | "probe";
 type GuardedClass = Exclude<
   RouteClass,
-  "static" | "probe" | "admin" | "messages" | "suggest-admin" | "reload" | "status-page" | "refused"
+  OpenClass | "admin" | "messages" | "suggest-admin" | "reload" | "status-page" | "refused"
 >;
 
 /** The routes that the stack guards. */
-const HANDLERS: Record<GuardedClass, (visit: Visit) => Promise<Response>> = {
+const HANDLERS: Record<GuardedClass, (visit: Visit) => Eventually<Response>> = {
   listing: serveListing,
   search: serveSearch,
   opensearch: serveOpenSearch,
@@ -60,9 +63,13 @@ export interface Gate {
 export function createGate({ plugins = {} }: GateOptions = {}): Gate {
   const snapshots = new Snapshots(plugins);
   return {
-    fetch(request, env, context) {
+    async fetch(request, env, context) {
       const arrival: Arrival = { request, env, context, snapshots, credentials: credentialsOf(request) };
-      return serve(arrival).catch((error: unknown) => respondToError(arrival, error));
+      try {
+        return await serve(arrival);
+      } catch (error) {
+        return respondToError(arrival, error);
+      }
     },
     async scheduled({ scheduledTime }, env, context) {
       await tick({ env, snapshot: await snapshots.get(env, context, false) }, scheduledTime);
@@ -70,7 +77,7 @@ export function createGate({ plugins = {} }: GateOptions = {}): Gate {
   };
 }
 
-async function serve(arrival: Arrival): Promise<Response> {
+function serve(arrival: Arrival): Eventually<Response> {
   const { request, env, context, snapshots } = arrival;
   const { method, url } = request;
   const settings = settingsOf(env);
@@ -79,30 +86,48 @@ async function serve(arrival: Arrival): Promise<Response> {
   if (!target && new URL(url).pathname !== "/") throw unknownRoute();
   if (!target || (target.segments.length === 0 && !target.endsInSlash)) return ownRedirect(`${settings.contextPath}/`);
 
-  const snapshot = await snapshots.get(env, context, method === "GET" || method === "HEAD");
-  const entered = Object.assign(arrival, { settings, target, snapshot });
+  return whenReady(snapshots.get(env, context, method === "GET" || method === "HEAD"), (snapshot) =>
+    serveEntered(Object.assign(arrival, { settings, target, snapshot }), method),
+  );
+}
+
+function serveEntered(entered: Entered, method: string): Eventually<Response> {
+  const { settings, target, snapshot } = entered;
   if (target.segments[0] === "_grokgate") return serveOwnRoute(entered);
   // No page of OpenGrok's may share the console's origin, or a script in it could use the console.
   if (isOnHostname(entered, "console")) return ownRedirect(`${settings.contextPath}/_grokgate/`);
   const policy = requirePolicy(snapshot);
   const route = findRoute(method, target, snapshot.catalogue?.catalogue.style ?? "default");
-  if (route.class === "static" || route.class === "probe") {
-    if (isOnHostname(entered, "tokens")) await authenticate(entered);
-    requireSite(snapshot);
-    return route.class === "static" ? serveStatic(entered) : serveProbe(entered);
-  }
+  const kind = route.class;
+  if (kind === "static" || kind === "probe") return serveOpen(entered, kind);
+  return whenReady(authenticate(entered), (caller) =>
+    serveCaller(Object.assign(entered, { caller }), policy, route, kind),
+  );
+}
 
-  const visit = Object.assign(entered, { caller: await authenticate(entered) });
+async function serveOpen(entered: Entered, kind: OpenClass): Promise<Response> {
+  if (isOnHostname(entered, "tokens")) await authenticate(entered);
+  requireSite(entered.snapshot);
+  return kind === "static" ? serveStatic(entered) : serveProbe(entered);
+}
+
+function serveCaller(
+  visit: Authenticated,
+  policy: Policy,
+  route: Route,
+  kind: Exclude<RouteClass, OpenClass>,
+): Eventually<Response> {
+  const { snapshot } = visit;
   // These come before the catalogue is required, since they are how a broken origin is looked at and mended.
   if (hasScope(visit.caller, route.scope)) return passThrough(visit, route);
-  if (route.class === "messages") return serveMessages(visit);
-  if (route.class === "suggest-admin") return serveSuggestAdmin(visit);
-  if (route.class === "reload") return serveReload(visit);
-  if (route.class === "status-page") return serveStatusPage(visit);
-  if (route.class === "admin" || route.class === "refused") throw lacksScope(visit, route.scope ?? "origin-admin");
+  if (kind === "messages") return serveMessages(visit);
+  if (kind === "suggest-admin") return serveSuggestAdmin(visit);
+  if (kind === "reload") return serveReload(visit);
+  if (kind === "status-page") return serveStatusPage(visit);
+  if (kind === "admin" || kind === "refused") throw lacksScope(visit, route.scope ?? "origin-admin");
   if (!visit.caller.scopes.includes("read")) throw new Refusal(403, "scope", 'This token lacks the "read" scope.');
   // Suggestions come from the gate's own stores, so the last catalogue serves them however long the origin is down.
-  const lastSite = route.class === "suggest" || route.class === "suggest-config" ? snapshot.site : undefined;
+  const lastSite = kind === "suggest" || kind === "suggest-config" ? snapshot.site : undefined;
   const access = new Access(visit, policy, lastSite ?? requireSite(snapshot));
-  return HANDLERS[route.class](Object.assign(visit, { route, access }));
+  return HANDLERS[kind](Object.assign(visit, { route, access }));
 }

@@ -2,7 +2,8 @@
 import type { Snapshot } from "../control/snapshot.ts";
 import { controlOf } from "../env.ts";
 import { secretsEqual } from "../lib/crypto.ts";
-import { bearerOf, identify } from "../policy/decoders/decoder.ts";
+import type { Eventually } from "../lib/eventually.ts";
+import { bearerOf, type Decoded, identify } from "../policy/decoders/decoder.ts";
 import { ANY_DECODER, displayName, type Identity, identityKey } from "../policy/identity.ts";
 import { Undecidable } from "../policy/undecidable.ts";
 import {
@@ -31,7 +32,7 @@ const READ_ONLY: readonly Scope[] = ["read"];
 const NOBODY: Caller = { via: "nothing", name: "anonymous", scopes: READ_ONLY };
 
 /** A gate token outranks other credentials, and an invalid credential never falls through. @throws Refusal */
-export async function authenticate(visit: Entered): Promise<Caller> {
+export function authenticate(visit: Entered): Eventually<Caller> {
   const { credentials, settings, snapshot, env } = visit;
   const authorization = credentials.header("authorization");
   const bearer = bearerOf(authorization);
@@ -45,9 +46,18 @@ export async function authenticate(visit: Entered): Promise<Caller> {
   if (secret?.startsWith(TOKEN_PREFIX)) return callerOfToken(visit, secret);
   if (isOnHostname(visit, "tokens")) throw unauthenticated(visit, "This hostname accepts nothing but gate tokens.");
 
-  const decoded = await identify(snapshot.policy?.decoders ?? [], credentials).catch((error: unknown) => {
-    throw error instanceof Undecidable ? outage(error) : error;
-  });
+  const decoded = identify(snapshot.policy?.decoders ?? [], credentials);
+  if (!(decoded instanceof Promise)) return callerOfSignIn(visit, decoded, bearer);
+  return decoded.then(
+    (ready) => callerOfSignIn(visit, ready, bearer),
+    (error: unknown) => {
+      throw error instanceof Undecidable ? outage(error) : error;
+    },
+  );
+}
+
+function callerOfSignIn(visit: Entered, decoded: Decoded, bearer: string | undefined): Caller {
+  const { snapshot } = visit;
   if (decoded.status === "absent") {
     // Beside an SSO proxy's headers a bearer token may be the proxy's own. Alone, it is a credential that failed.
     if (bearer === undefined || !snapshot.policy?.decoders.length) return NOBODY;

@@ -2,6 +2,7 @@
 import type { Settings } from "../env.ts";
 import { MB, readText, TimeoutError, TooLargeError, within } from "../lib/bounded.ts";
 import { messageOf } from "../lib/errors.ts";
+import { type KeepAlive, SharedTimer } from "../lib/shared-timer.ts";
 import { Refusal } from "./refusal.ts";
 
 /** Of an answer that has to be held whole to be filtered. */
@@ -18,6 +19,7 @@ export interface OriginRequest {
   /** Until the answer's headers arrive. */
   timeoutMs?: number;
   signal?: AbortSignal;
+  context?: KeepAlive;
 }
 
 /** @param path under the context path, already encoded, with its query. @throws Refusal */
@@ -28,12 +30,21 @@ export function fetchOrigin(settings: Settings, path: string, request: OriginReq
   // "no-store" keeps Cloudflare from caching a source file whose name ends in .js, and sharing it between users.
   const init = { method, headers, body, signal, redirect: "manual", cache: "no-store" } as const;
   const url = settings.originBase + settings.contextPath + path;
-  return within(timeoutMs, settings.originLink.fetch(url, init)).catch(rethrowAsOutage);
+  return awaitOrigin(timeoutMs, settings.originLink.fetch(url, init), request.context);
 }
 
 /** @throws Refusal */
 export function readAnswer(settings: Settings, response: Response): Promise<string> {
-  return within(settings.originTimeoutMs, readText(response.body, BUFFERED_BYTES_MAX)).catch(rethrowAsOutage);
+  return awaitOrigin(settings.originTimeoutMs, readText(response.body, BUFFERED_BYTES_MAX));
+}
+
+const timer = new SharedTimer();
+
+/** @param context lets busy requests share a timer. @throws Refusal */
+export function awaitOrigin<T>(timeoutMs: number, work: Promise<T>, context?: KeepAlive): Promise<T> {
+  return context
+    ? timer.within(timeoutMs, work, context, rethrowAsOutage)
+    : within(timeoutMs, work).catch(rethrowAsOutage);
 }
 
 export function rethrowAsOutage(error: unknown): never {

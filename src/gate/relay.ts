@@ -32,6 +32,7 @@ export function forward(
     body,
     headers,
     withToken: visit.route.needsOriginToken,
+    context: visit.context,
   });
 }
 
@@ -47,14 +48,21 @@ export function pickHeaders(headers: Headers, ...names: string[]): HeaderList {
 
 /** An answer with the origin's status and type, which no cache may keep. */
 export function relay(visit: Entered, response: Response, body: BodyInit | null, more: HeaderList = []): Response {
-  // workerd reads a record of headers several times faster than a list of them.
-  const headers = {
-    "content-type": response.headers.get("content-type") ?? "application/octet-stream",
-    ...PRIVATE_HEADERS,
-  };
-  const relayed = new Response(body, { status: response.status, headers });
+  const type = response.headers.get("content-type") ?? "application/octet-stream";
+  const relayed = new Response(body, modelFor(response.status, type));
   for (const [name, value] of cookiesForUser(visit, response).concat(more)) relayed.headers.append(name, value);
   return relayed;
+}
+
+let lastModel: { status: number; type: string; response: Response } | undefined;
+
+/** workerd copies another response's status and headers several times faster than it reads them from objects. */
+function modelFor(status: number, type: string): Response {
+  if (lastModel?.status !== status || lastModel.type !== type) {
+    const response = new Response(null, { status, headers: { "content-type": type, ...PRIVATE_HEADERS } });
+    lastModel = { status, type, response };
+  }
+  return lastModel.response;
 }
 
 /** Handles every status but 200: a redirect is passed on once its target has been judged, and the rest are errors. */

@@ -1,10 +1,12 @@
 /** Answers the questions of one request: one verdict for each project or group. */
+import type { Project } from "../catalogue/catalogue.ts";
 import type { Site } from "../catalogue/site.ts";
+import { type Eventually, whenReady } from "../lib/eventually.ts";
 import type { Identity } from "./identity.ts";
 import type { Directory } from "./ldap/directory.ts";
 import type { Policy } from "./load.ts";
 import type { Inquiry } from "./plugins/plugin.ts";
-import { decide, type Entity, type Eventually, type Observer, type Verdict } from "./stack.ts";
+import { decide, type Entity, type Observer, type Verdict } from "./stack.ts";
 
 /** How long one request may wait for directories and custom plugins, all told. */
 export const INQUIRY_TIMEOUT_MS = 9000;
@@ -53,10 +55,21 @@ export class Judge {
    * every project around its folder must be open too. One that the catalogue lacks is judged as if it were there.
    */
   async verdict(entity: Entity): Promise<Verdict> {
-    const own = await this.ask(entity);
-    if (own.result !== "allow" || entity.kind === "group") return own;
-    if (this.#site.held.has(entity.name)) return HELD;
-    for (const { name } of this.#site.enclosing(entity.name)) {
+    return this.promptVerdict(entity);
+  }
+
+  /** The same, as a promise only when it has to wait. */
+  promptVerdict(entity: Entity): Eventually<Verdict> {
+    return whenReady(this.ask(entity), (own) => {
+      if (own.result !== "allow" || entity.kind === "group") return own;
+      if (this.#site.held.has(entity.name)) return HELD;
+      const enclosing = this.#site.enclosing(entity.name);
+      return enclosing.length > 0 ? this.#inside(enclosing, own) : own;
+    });
+  }
+
+  async #inside(enclosing: readonly Project[], own: Verdict): Promise<Verdict> {
+    for (const { name } of enclosing) {
       const outer = this.#site.held.has(name) ? HELD : await this.ask({ kind: "project", name });
       if (outer.result !== "allow") return { ...outer, by: `${outer.by}, for the enclosing project "${name}"` };
     }

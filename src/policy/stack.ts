@@ -1,5 +1,6 @@
 /** Decides one question by OpenGrok's PAM-like rules, and can record how. */
 import { messageOf } from "../lib/errors.ts";
+import { type Eventually, whenReady } from "../lib/eventually.ts";
 import type { GroupTree } from "./groups.ts";
 import { Undecidable } from "./undecidable.ts";
 
@@ -54,13 +55,6 @@ export interface Asking<Question> {
   question: Question;
   entity: Entity;
   observe?: Observer;
-}
-
-export type Eventually<T> = T | Promise<T>;
-
-/** Most stacks never wait for anything, and a page can ask them thousands of times, so they make no promises. */
-function whenReady<T, R>(value: Eventually<T>, next: (value: T) => Eventually<R>): Eventually<R> {
-  return value instanceof Promise ? value.then(next) : next(value);
 }
 
 /** An entity outside the root's own targets is allowed outright, as in OpenGrok. */

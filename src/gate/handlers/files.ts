@@ -1,10 +1,9 @@
 /** Routes about one file or folder. */
-import { within } from "../../lib/bounded.ts";
 import { escapeMarkup } from "../../lib/markup.ts";
 import { boardFor, isEmpty } from "../../messages/board.ts";
 import { mastheadBadge } from "../../messages/notices.ts";
 import { cookiesForUser } from "../cookies.ts";
-import { originError, readAnswer, rethrowAsOutage } from "../origin.ts";
+import { awaitOrigin, originError, readAnswer } from "../origin.ts";
 import { ownRedirect } from "../own-page.ts";
 import { filterHistoryJson, filterHistoryPage } from "../pages/history.ts";
 import { withBadge, withoutNotices } from "../pages/notices.ts";
@@ -16,9 +15,13 @@ import { serveFilteredFolder } from "./listings.ts";
 
 const pathOf = ({ target }: Visit): string[] => target.segments.slice(1);
 
-export async function serveSourcePage(visit: Visit): Promise<Response> {
-  const { access, route, target, settings } = visit;
+export function serveSourcePage(visit: Visit): Promise<Response> {
   const path = pathOf(visit);
+  return visit.access.plainlyOpens(path) ? relayPage(visit, routeParameters(visit)) : judgeSourcePage(visit, path);
+}
+
+async function judgeSourcePage(visit: Visit, path: string[]): Promise<Response> {
+  const { access, route, target, settings } = visit;
   if (path.length === 0 && route.path === "/xref/*" && access.site.catalogue.projectsEnabled) {
     return target.endsInSlash ? serveFilteredFolder(visit, path) : ownRedirect(`${settings.contextPath}/xref/`);
   }
@@ -119,8 +122,11 @@ async function relayPage(visit: Visit, parameters: Parameters): Promise<Response
   const badge = !isEmpty(board) && (await mastheadBadge(board, visit.access, pathOf(visit)));
   if (badge && response.body) return relay(visit, response, withBadge(response.body, badge));
   if (!response.body || visit.access.site.catalogue.takesNoMessages) return relay(visit, response, response.body);
-  const body = await within(visit.settings.originTimeoutMs, withoutNotices(response.body)).catch(rethrowAsOutage);
-  return relay(visit, response, body);
+  return relay(
+    visit,
+    response,
+    await awaitOrigin(visit.settings.originTimeoutMs, withoutNotices(response.body), visit.context),
+  );
 }
 
 /** A browser may keep the bytes, but has to ask, and so be judged, before each use. */

@@ -1,4 +1,5 @@
 /** Decoders read an identity from a request. `identify` makes one answer of all that a stack has. */
+import { type Eventually, whenReady } from "../../lib/eventually.ts";
 import type { Identity } from "../identity.ts";
 
 /** The parts of a request that can hold a credential. */
@@ -25,20 +26,26 @@ export interface Decoder {
   jwksUrl?: string;
   /** Why its key server failed when this isolate last asked, if it did. */
   outage?(): string | undefined;
-  /** Throws `Undecidable` when a key server is away. */
-  decode(credentials: Credentials): Decoded | Promise<Decoded>;
+  /** Rejects with `Undecidable` when a key server is away. */
+  decode(credentials: Credentials): Eventually<Decoded>;
 }
 
 export const ABSENT: Decoded = { status: "absent" };
 
 /** The first identity in stack order. One invalid credential spoils the request, whatever else it carries. */
-export async function identify(decoders: readonly Decoder[], credentials: Credentials): Promise<Decoded> {
-  const results: Decoded[] = [];
-  for (const decoder of decoders) {
-    const result = await decoder.decode(credentials);
-    if (result.status === "invalid") return result;
-    results.push(result);
-  }
+export function identify(
+  decoders: readonly Decoder[],
+  credentials: Credentials,
+  earlier: readonly Decoded[] = [],
+): Eventually<Decoded> {
+  const decoder = decoders[earlier.length];
+  if (!decoder) return settle(earlier);
+  return whenReady(decoder.decode(credentials), (result) =>
+    result.status === "invalid" ? result : identify(decoders, credentials, [...earlier, result]),
+  );
+}
+
+function settle(results: readonly Decoded[]): Decoded {
   const valid = results.filter((result) => result.status === "valid");
   for (const result of results) {
     if (result.status === "foreign" && !valid.some(({ token }) => token === result.token)) {

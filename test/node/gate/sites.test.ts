@@ -2,8 +2,10 @@
 
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 import { afterEach, describe, expect, it } from "vitest";
 import { configurationXml } from "../../../scripts/demo/origin/world.ts";
+import { PERIOD_MS } from "../../../src/lib/shared-timer.ts";
 import {
   ADMIN_TOKEN,
   jwtUser,
@@ -186,6 +188,35 @@ describe("an origin in trouble", () => {
       text: expect.stringContaining("cannot be reached"),
     });
     expect([await visibleTo(U2), await gate.status(U2, "/xref/secret/")]).toEqual([["pub"], 403]);
+  });
+
+  /** Asks for many pages at once, so that their waits share a timer. */
+  const crowd = () => Promise.all(Array.from({ length: 40 }, () => gate.status(U2, "/xref/pub/a.c")));
+
+  it("ends the wait of everyone in a crowd, though others have hung up", async () => {
+    gate = await startGate(twoProjects(), { variables: { ORIGIN_TIMEOUT_MS: `${2 * PERIOD_MS}` } });
+    await gate.pushUsual();
+    const init = { headers: { authorization: `Bearer ${await gate.bearer(U2)}` } };
+    const hangUp = new AbortController();
+    let arrived = 0;
+    gate.origin.intercept = ({ target }) => {
+      if (!target.includes("/xref/")) return undefined;
+      if (++arrived === 30) hangUp.abort();
+      return never();
+    };
+    const leaving = Array.from({ length: 10 }, () =>
+      fetch(`${gate.url}/xref/pub/a.c`, { ...init, signal: hangUp.signal }).catch(() => {}),
+    );
+    expect(new Set(await crowd())).toEqual(new Set([504]));
+    await Promise.all(leaving);
+  });
+
+  it("serves a crowd whose answers take longer than the shared timer runs", async () => {
+    gate = await startGate();
+    await gate.pushUsual();
+    gate.origin.intercept = ({ target }) => (target.includes("/xref/") ? sleep(1.5 * PERIOD_MS) : undefined);
+    expect(new Set(await crowd())).toEqual(new Set([200]));
+    expect(gate.logs.filter((line) => /different request|uncaught/i.test(line))).toEqual([]);
   });
 
   it("says so when it refuses the gate's token", async () => {
