@@ -55,9 +55,10 @@ export class Site {
   projectsAround(segments: readonly string[]): readonly Project[] {
     let around = this.#byPath.get("") ?? NONE;
     let path = "";
-    for (const segment of segments.slice(0, this.#depthMax)) {
-      path += `/${segment}`;
-      around = around.concat(this.#byPath.get(path) ?? NONE);
+    for (let depth = 0; depth < Math.min(segments.length, this.#depthMax); depth++) {
+      path += `/${segments[depth]}`;
+      const here = this.#byPath.get(path) ?? NONE;
+      around = around.length > 0 ? around.concat(here) : here;
     }
     return around;
   }

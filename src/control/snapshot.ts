@@ -44,8 +44,8 @@ export interface Snapshot {
   signIns: ReadonlyMap<string, SignIn>;
 }
 
-export function catalogueAgeMs({ versions, asOfMs }: Snapshot): number {
-  return (versions.catalogue?.ageMs ?? Infinity) + Date.now() - asOfMs;
+export function catalogueAgeMs({ versions, asOfMs }: Snapshot, nowMs = Date.now()): number {
+  return (versions.catalogue?.ageMs ?? Infinity) + nowMs - asOfMs;
 }
 
 export function policySources(env: Env, plugins: CustomPlugins, files: ReadonlyMap<string, string>): PolicySources {
@@ -80,7 +80,7 @@ export class Snapshots {
   get(env: Env, context: ExecutionContext, isRead: boolean): Snapshot | Promise<Snapshot> {
     const [current, nowMs] = [this.#current, Date.now()];
     if (!current || current.refresh <= this.#superseded) return this.#wait(env, context, isRead);
-    const isReady = current.site !== undefined && catalogueAgeMs(current) < CATALOGUE_AGE_MAX_MS;
+    const isReady = current.site !== undefined && catalogueAgeMs(current, nowMs) < CATALOGUE_AGE_MAX_MS;
     const ageMs = nowMs - current.asOfMs;
     if (ageMs >= (isReady ? WAIT_AGE_MS : NOT_READY_AGE_MS)) return this.#wait(env, context, isRead);
     if (ageMs >= REFRESH_AGE_MS && nowMs - this.#backgroundAtMs >= VERSIONS_TIMEOUT_MS) {

@@ -7,10 +7,13 @@ export interface RequestCredentials extends Credentials {
 
 export function credentialsOf(request: Request): RequestCredentials {
   const { headers } = request;
-  const seen = new Map<string, string | undefined>();
+  // Reading a header is a call into the runtime, and one name is usually asked for several times running.
+  let lastName: string | undefined;
+  let lastValue: string | undefined;
   const header = (name: string): string | undefined => {
-    if (!seen.has(name)) seen.set(name, headers.get(name) ?? undefined);
-    return seen.get(name);
+    if (name !== lastName) lastValue = headers.get(name) ?? undefined;
+    lastName = name;
+    return lastValue;
   };
   // Cookie libraries keep one value of a repeated name, where Tomcat reads them all.
   const cookies = (name: string): string[] =>

@@ -50,7 +50,8 @@ export function pickHeaders(headers: Headers, ...names: string[]): HeaderList {
 export function relay(visit: Entered, response: Response, body: BodyInit | null, more: HeaderList = []): Response {
   const type = response.headers.get("content-type") ?? "application/octet-stream";
   const relayed = new Response(body, modelFor(response.status, type));
-  for (const [name, value] of cookiesForUser(visit, response).concat(more)) relayed.headers.append(name, value);
+  for (const [name, value] of cookiesForUser(visit, response)) relayed.headers.append(name, value);
+  for (const [name, value] of more) relayed.headers.append(name, value);
   return relayed;
 }
 

@@ -20,7 +20,7 @@ const EMAIL = /^[^@\s]+@[^@\s]+$/;
 
 /** E-mail addresses fold case, in ASCII alone: the Kelvin sign must not become a "k". Other names stay as they are. */
 export function foldName(name: string): string {
-  return EMAIL.test(name) ? name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()) : name;
+  return /[A-Z]/.test(name) && EMAIL.test(name) ? name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()) : name;
 }
 
 /** Whether a set of folded names holds this identity. A person and a service of equal names are told apart. */

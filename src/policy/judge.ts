@@ -23,20 +23,22 @@ export class Judge {
   readonly #policy: Policy;
   readonly #site: Site;
   readonly #inquiry: Inquiry;
-  readonly #verdicts = new Map<string, Eventually<Verdict>>();
+  readonly #ofProjects = new Map<string, Eventually<Verdict>>();
+  #ofGroups: Map<string, Eventually<Verdict>> | undefined;
 
   constructor(policy: Policy, site: Site, identity: Identity | undefined, directoryFor: DirectoryFor) {
     const deadlineMs = Date.now() + INQUIRY_TIMEOUT_MS;
     this.#policy = policy;
     this.#site = site;
-    this.#inquiry = { identity, directory: directoryFor(identity, deadlineMs), attributes: new Map(), deadlineMs };
+    this.#inquiry = { identity, directory: directoryFor(identity, deadlineMs), deadlineMs };
   }
 
   /** The stack's own answer. */
   ask(entity: Entity): Eventually<Verdict> {
-    const key = `${entity.kind} ${entity.name}`;
-    const verdict = this.#verdicts.get(key) ?? this.trace(entity);
-    this.#verdicts.set(key, verdict);
+    if (entity.kind === "group") this.#ofGroups ??= new Map();
+    const verdicts = (entity.kind === "group" && this.#ofGroups) || this.#ofProjects;
+    const verdict = verdicts.get(entity.name) ?? this.trace(entity);
+    verdicts.set(entity.name, verdict);
     return verdict;
   }
 

@@ -120,13 +120,10 @@ async function relayPage(visit: Visit, parameters: Parameters): Promise<Response
   // Nearly every request finds the board at hand and empty, and then waits for nothing.
   const board = known instanceof Promise ? await known : known;
   const badge = !isEmpty(board) && (await mastheadBadge(board, visit.access, pathOf(visit)));
-  if (badge && response.body) return relay(visit, response, withBadge(response.body, badge));
-  if (!response.body || visit.access.site.catalogue.takesNoMessages) return relay(visit, response, response.body);
-  return relay(
-    visit,
-    response,
-    await awaitOrigin(visit.settings.originTimeoutMs, withoutNotices(response.body), visit.context),
-  );
+  const { body } = response;
+  if (badge && body) return relay(visit, response, withBadge(body, badge));
+  if (!body || visit.access.site.catalogue.takesNoMessages) return relay(visit, response, body);
+  return relay(visit, response, await awaitOrigin(visit.settings.originTimeoutMs, withoutNotices(body), visit.context));
 }
 
 /** A browser may keep the bytes, but has to ask, and so be judged, before each use. */

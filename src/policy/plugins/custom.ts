@@ -61,6 +61,7 @@ export function customLoader(Class: PluginClass): PluginLoader {
       unload: () => within(LIFECYCLE_TIMEOUT_MS, Promise.resolve(plugin.unload?.())),
       async isAllowed({ user, inquiry, note }, entity) {
         if (lackedSecret) throw new Undecidable("A plugin", `only the gate has the secret ${lackedSecret}`);
+        inquiry.attributes ??= new Map();
         const request = { user, attributes: inquiry.attributes, cache: cacheFor(user), note: note ?? (() => {}) };
         const answer = plugin.isAllowed(request, { ...entity });
         if (typeof answer === "boolean") return answer;

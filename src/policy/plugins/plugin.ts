@@ -10,7 +10,8 @@ import type { Entity } from "../stack.ts";
 export interface Inquiry {
   identity: Identity | undefined;
   directory: Directory;
-  attributes: Map<string, unknown>;
+  /** Made by the first custom plugin that is asked. */
+  attributes?: Map<string, unknown>;
   /** When waiting for directories and custom plugins must end. */
   deadlineMs: number;
 }
