@@ -123,7 +123,8 @@ async function relayPage(visit: Visit, parameters: Parameters): Promise<Response
   const { body } = response;
   if (badge && body) return relay(visit, response, withBadge(body, badge));
   if (!body || visit.access.site.catalogue.takesNoMessages) return relay(visit, response, body);
-  return relay(visit, response, await awaitOrigin(visit.settings.originTimeoutMs, withoutNotices(body), visit.context));
+  const cleaning = withoutNotices(body, Number.parseInt(response.headers.get("content-length") ?? "0", 10));
+  return relay(visit, response, await awaitOrigin(visit.settings.originTimeoutMs, cleaning, visit.context));
 }
 
 /** A browser may keep the bytes, but has to ask, and so be judged, before each use. */

@@ -4,11 +4,15 @@ import { KB } from "../../lib/bounded.ts";
 /** A page that fits in this costs one read and one search. */
 const HEAD_BYTES = 16 * KB;
 const NOTICE = new TextEncoder().encode("data-messages");
+/** For each byte, how far the search may move on when that byte is under the pattern's end. */
+const SHIFTS = Uint8Array.from({ length: 256 }, (_, byte) => NOTICE.length - 1 - NOTICE.lastIndexOf(byte, -2));
 
-export async function withoutNotices(body: ReadableStream): Promise<BodyInit | null> {
+/** @param lengthHint sizes the first read, and need not be true. */
+export async function withoutNotices(body: ReadableStream, lengthHint = 0): Promise<BodyInit | null> {
+  const wanted = lengthHint > 0 && lengthHint < HEAD_BYTES ? lengthHint + 1 : HEAD_BYTES;
   const reader = body.getReader({ mode: "byob" });
-  const { value: head = new Uint8Array() } = await reader.readAtLeast(HEAD_BYTES, new Uint8Array(HEAD_BYTES));
-  const isWhole = head.length < HEAD_BYTES;
+  const { value: head = new Uint8Array() } = await reader.readAtLeast(wanted, new Uint8Array(wanted));
+  const isWhole = head.length < wanted;
   if (isWhole && !holdsNotice(head)) return head;
   reader.releaseLock();
   const page = new Response(isWhole ? head : prepend(head, body));
@@ -25,13 +29,13 @@ function remover(): HTMLRewriter {
   return new HTMLRewriter().on("span[data-messages]", { element: (badge) => void badge.remove() });
 }
 
-/** Decoding the bytes to search them would cost a tenth of the whole request. */
+/** Horspool's search. Decoding the bytes to search them would cost a tenth of the whole request. */
 function holdsNotice(bytes: Uint8Array): boolean {
-  const hyphen = 4;
-  for (let at = bytes.indexOf(0x2d, hyphen); at >= 0; at = bytes.indexOf(0x2d, at + 1)) {
+  const last = NOTICE.length - 1;
+  for (let end = last; end < bytes.length; end += SHIFTS[bytes[end] ?? 0] ?? 1) {
     let matched = 0;
-    while (matched < NOTICE.length && bytes[at - hyphen + matched] === NOTICE[matched]) matched++;
-    if (matched === NOTICE.length) return true;
+    while (matched <= last && bytes[end - matched] === NOTICE[last - matched]) matched++;
+    if (matched > last) return true;
   }
   return false;
 }
