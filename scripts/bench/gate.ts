@@ -10,7 +10,7 @@ import { median, rate, requirePrograms, startOauth2Proxy, writeScript } from "./
 import { FILE_PAGE, FILE_PAGE_BYTES, startSite } from "./gate/site.ts";
 
 /** Many short rounds, because a shared machine's speed drifts within seconds. */
-const ROUNDS = 15;
+const ROUNDS = 25;
 const SECONDS = 1;
 /** V8 takes about this long to optimize a Worker and to size its heap. */
 const WARM_UP_SECONDS = 10;
@@ -59,8 +59,8 @@ async function measureFilePage(
 
   const bases = {
     gate: site.gateBase,
-    "gate, scanning": scanning.gateBase,
     bare: (await bare.unsafeGetDirectURL("bare")).origin,
+    "gate, scanning": scanning.gateBase,
     "oauth2-proxy": proxy.base,
   };
   const fronts = Object.entries(bases).map(([name, base]) => ({ name, url: base + FILE_PAGE, rates: [] as number[] }));
@@ -69,9 +69,9 @@ async function measureFilePage(
       throw new CommandError(`${name} serves the page without a token.`);
   }
   const script = writeScript(folder, tokens);
-  // Round zero warms up. The order turns, so that no front always follows the same one.
+  // Round zero warms up. The order flips, so that each gate runs next to the bare Worker, as often before as after it.
   for (let turn = 0; turn <= ROUNDS; turn++) {
-    for (const { url, rates } of [...fronts.slice(turn % fronts.length), ...fronts.slice(0, turn % fronts.length)]) {
+    for (const { url, rates } of turn % 2 ? fronts : fronts.toReversed()) {
       const measured = await rate(programs.wrk, script, url, turn > 0 ? SECONDS : WARM_UP_SECONDS, FILE_PAGE_BYTES);
       if (turn > 0) rates.push(measured);
     }
@@ -81,7 +81,7 @@ async function measureFilePage(
     ...[median(rates), Math.min(...rates), Math.max(...rates)].map((n) => n.toFixed(0)),
   ]);
   console.log(formatTable([["8 KB file page", "requests/s", "worst round", "best round"], ...rows]));
-  const [gate = [], scanner = [], bareRates = [], proxyRates = []] = fronts.map(({ rates }) => rates);
+  const [gate = [], bareRates = [], scanner = [], proxyRates = []] = fronts.map(({ rates }) => rates);
   const ratio = (own: number[], peer: number[]): number =>
     round(median(own.map((value, turn) => value / (peer[turn] ?? 0))));
   return {
