@@ -6,7 +6,7 @@ import { authenticate, unauthenticated } from "../gate/caller.ts";
 import { ownJson } from "../gate/own-page.ts";
 import { requirePolicy, requireSite } from "../gate/readiness.ts";
 import { Refusal } from "../gate/refusal.ts";
-import type { Entered } from "../gate/visit.ts";
+import { type Entered, withCaller } from "../gate/visit.ts";
 import { messagesApi } from "../messages/routes.ts";
 import { suggestApi } from "../suggest/routes/publishing-api.ts";
 import { serveSyncHealth, syncApi } from "../sync/api.ts";
@@ -55,7 +55,7 @@ export async function serveOwnRoute(entered: Entered): Promise<Response> {
   if (isRead && target.segments.length === 2 && target.segments[1] === "health") return health(entered);
   if (isRead && target.segments.slice(1).join("/") === "health/sync") return serveSyncHealth(entered);
   if (target.segments[1] === "hooks") return serveHook(entered);
-  const visit = Object.assign(entered, { caller: await authenticate(entered) });
+  const visit = withCaller(entered, await authenticate(entered));
   refuseForeignScripts(visit);
   return (target.segments[1] === "v1" ? api : consoleApp).fetch(request, { visit });
 }

@@ -78,7 +78,8 @@ export class Snapshots {
 
   /** The snapshot for one request, as a promise only when it has to wait. Only a read gets an old copy in an outage. */
   get(env: Env, context: ExecutionContext, isRead: boolean): Snapshot | Promise<Snapshot> {
-    const [current, nowMs] = [this.#current, Date.now()];
+    const current = this.#current;
+    const nowMs = Date.now();
     if (!current || current.refresh <= this.#superseded) return this.#wait(env, context, isRead);
     const isReady = current.site !== undefined && catalogueAgeMs(current, nowMs) < CATALOGUE_AGE_MAX_MS;
     const ageMs = nowMs - current.asOfMs;

@@ -25,7 +25,16 @@ import { findRoute, type Route, type RouteClass } from "./routes.ts";
 import { serveApiSearch } from "./search/api-search.ts";
 import { serveSearch } from "./search/page-search.ts";
 import { parseTarget } from "./target.ts";
-import { type Arrival, type Authenticated, type Entered, isOnHostname, type Visit } from "./visit.ts";
+import {
+  type Arrival,
+  type Authenticated,
+  type Entered,
+  isOnHostname,
+  type Visit,
+  withAccess,
+  withCaller,
+  withSnapshot,
+} from "./visit.ts";
 
 type OpenClass = "static" | "probe";
 type GuardedClass = Exclude<
@@ -87,7 +96,7 @@ function serve(arrival: Arrival): Eventually<Response> {
   if (!target || (target.segments.length === 0 && !target.endsInSlash)) return ownRedirect(`${settings.contextPath}/`);
 
   return whenReady(snapshots.get(env, context, method === "GET" || method === "HEAD"), (snapshot) =>
-    serveEntered(Object.assign(arrival, { settings, target, snapshot }), method),
+    serveEntered(withSnapshot(arrival, settings, target, snapshot), method),
   );
 }
 
@@ -100,9 +109,7 @@ function serveEntered(entered: Entered, method: string): Eventually<Response> {
   const route = findRoute(method, target, snapshot.catalogue?.catalogue.style ?? "default");
   const kind = route.class;
   if (kind === "static" || kind === "probe") return serveOpen(entered, kind);
-  return whenReady(authenticate(entered), (caller) =>
-    serveCaller(Object.assign(entered, { caller }), policy, route, kind),
-  );
+  return whenReady(authenticate(entered), (caller) => serveCaller(withCaller(entered, caller), policy, route, kind));
 }
 
 async function serveOpen(entered: Entered, kind: OpenClass): Promise<Response> {
@@ -129,5 +136,5 @@ function serveCaller(
   // Suggestions come from the gate's own stores, so the last catalogue serves them however long the origin is down.
   const lastSite = kind === "suggest" || kind === "suggest-config" ? snapshot.site : undefined;
   const access = new Access(visit, policy, lastSite ?? requireSite(snapshot));
-  return HANDLERS[kind](Object.assign(visit, { route, access }));
+  return HANDLERS[kind](withAccess(visit, route, access));
 }

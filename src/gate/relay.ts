@@ -48,8 +48,8 @@ export function pickHeaders(headers: Headers, ...names: string[]): HeaderList {
 
 /** An answer with the origin's status and type, which no cache may keep. */
 export function relay(visit: Entered, response: Response, body: BodyInit | null, more: HeaderList = []): Response {
-  const type = response.headers.get("content-type") ?? "application/octet-stream";
-  const relayed = new Response(body, modelFor(response.status, type));
+  const { status, headers } = response;
+  const relayed = new Response(body, modelFor(status, headers.get("content-type") ?? "application/octet-stream"));
   for (const [name, value] of cookiesForUser(visit, response)) relayed.headers.append(name, value);
   for (const [name, value] of more) relayed.headers.append(name, value);
   return relayed;

@@ -139,15 +139,29 @@ export const ROUTES: readonly Route[] = [
   admin("GET DELETE", "/status/:uuid", CHANGES),
 ];
 
-const BY_FIRST_SEGMENT = Map.groupBy(
-  ROUTES.map((route) => ({ route, methods: route.methods.split(" "), pattern: route.path.split("/").filter(Boolean) })),
-  ({ pattern }) => pattern[0],
-);
+interface Candidate {
+  route: Route;
+  methods: string[];
+  pattern: string[];
+}
+
+const BY_FIRST_SEGMENT = [
+  ...Map.groupBy(
+    ROUTES.map((route) => ({
+      route,
+      methods: route.methods.split(" "),
+      pattern: route.path.split("/").filter(Boolean),
+    })),
+    ({ pattern }) => pattern[0],
+  ),
+];
+
+const routesUnder = (first: string | undefined): Candidate[] | undefined =>
+  BY_FIRST_SEGMENT.find((own) => own[0] === first)?.[1];
 
 /** @param style the origin's folder of style sheets, which stands in for "default". @throws Refusal */
 export function findRoute(method: string, { segments }: Target, style: string): Route {
-  const candidates =
-    BY_FIRST_SEGMENT.get(segments[0]) ?? (segments[0] === style ? BY_FIRST_SEGMENT.get("default") : []);
+  const candidates = routesUnder(segments[0]) ?? (segments[0] === style ? routesUnder("default") : []);
   const allowed: string[] = [];
   for (const { route, methods, pattern } of candidates ?? []) {
     if (!fits(pattern, segments) || route.class === "refused") continue;

@@ -10,7 +10,8 @@ const URL_LENGTH_MAX = 16 * KB;
 const FORBIDDEN = /[/\\\p{Cc}]/u;
 /** "." and "..", and what Windows or a proxy that decodes ";" would take for them. */
 const DOT_SEGMENT = /^\.\.?(?: [. ]*)?(?:;|$)/;
-const PLAIN = /^[\w-][\w.-]*$/;
+/** By character code: 1 for letters, digits, "_", "." and "-". */
+const PLAIN = Uint8Array.from({ length: 128 }, (_, code) => Number(/[\w.-]/.test(String.fromCharCode(code))));
 
 export interface Target {
   /** Decoded, without the context path, and none of them empty. */
@@ -29,13 +30,24 @@ export function parseTarget(url: string, contextPath: string): Target | undefine
   if (url.length > URL_LENGTH_MAX) throw new Refusal(414, "too-long", "The address is longer than 16 KB.");
   const mark = url.indexOf("?");
   const path = url.slice(url.indexOf("/", url.indexOf("//") + 2), mark < 0 ? undefined : mark);
-  if (path !== contextPath && !path.startsWith(`${contextPath}/`)) return undefined;
-  const segments = path.slice(contextPath.length).split("/").filter(Boolean).map(decodeSegment);
+  if (!path.startsWith(contextPath) || (path[contextPath.length] ?? "/") !== "/") return undefined;
+  const segments: string[] = [];
+  for (let start = contextPath.length + 1, end = start; end <= path.length; end++) {
+    if (end < path.length && path[end] !== "/") continue;
+    if (end > start) segments.push(decodeSegment(path.slice(start, end)));
+    start = end + 1;
+  }
   return { segments, endsInSlash: path.endsWith("/"), query: mark < 0 ? "" : url.slice(mark + 1) };
 }
 
+/** Whether a segment is the same encoded and decoded, and surely safe. Every request asks, and a pattern is slower. */
+function isPlain(segment: string): boolean {
+  for (let at = 0; at < segment.length; at++) if (PLAIN[segment.charCodeAt(at)] !== 1) return false;
+  return segment !== "" && segment[0] !== ".";
+}
+
 function decodeSegment(raw: string): string {
-  if (PLAIN.test(raw)) return raw;
+  if (isPlain(raw)) return raw;
   const segment = tryDecode(raw);
   if (segment === undefined)
     throw badRequest('The path holds a "%" that starts no valid escape. Write a plain one as %25.');
@@ -62,7 +74,7 @@ export function parsePathParameter(name: string, value: string): string[] {
 
 export function encodePath(segments: readonly string[], endsInSlash = false): string {
   let path = "";
-  for (const segment of segments) path += `/${PLAIN.test(segment) ? segment : encodeURIComponent(segment)}`;
+  for (const segment of segments) path += `/${isPlain(segment) ? segment : encodeURIComponent(segment)}`;
   return endsInSlash ? `${path}/` : path;
 }
 
@@ -79,6 +91,7 @@ export function knownParameters(query: string, names: readonly string[] = []): P
 
 /** With a leading "?" unless it is empty. */
 export function encodeQuery(parameters: Readonly<Parameters>): string {
+  if (parameters.length === 0) return "";
   const pairs = parameters.map(([name, value]) => `${encodeURIComponent(name)}=${encodeURIComponent(value)}`);
-  return pairs.length > 0 ? `?${pairs.join("&")}` : "";
+  return `?${pairs.join("&")}`;
 }

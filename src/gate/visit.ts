@@ -39,6 +39,25 @@ export interface Visit extends Authenticated {
   access: Access;
 }
 
+/** The stages of one request are one object, so each of these adds to it and returns it. */
+export function withSnapshot(arrival: Arrival, settings: Settings, target: Target, snapshot: Snapshot): Entered {
+  arrival.settings = settings;
+  arrival.target = target;
+  arrival.snapshot = snapshot;
+  return arrival as Entered;
+}
+
+export function withCaller(visit: Entered, caller: Caller): Authenticated {
+  visit.caller = caller;
+  return visit as Authenticated;
+}
+
+export function withAccess(visit: Authenticated & Partial<Visit>, route: Route, access: Access): Visit {
+  visit.route = route;
+  visit.access = access;
+  return visit as Visit;
+}
+
 /** @param generation facts cached under another one are not used. */
 export function directoryFor(env: Env, generation: string): DirectoryFor {
   return (identity, deadlineMs) =>

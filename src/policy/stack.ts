@@ -100,7 +100,8 @@ function visitStack<Question>(
     return undefined;
   };
   for (let index = first, entry = stack.entries[index]; entry; entry = stack.entries[++index]) {
-    const [current, outcome] = [entry, visit(entry, asking)];
+    const current = entry;
+    const outcome = visit(entry, asking);
     if (outcome instanceof Promise) {
       return outcome.then((verdict) => weigh(current, verdict) ?? visitStack(stack, asking, index + 1, denial));
     }

@@ -46,16 +46,16 @@ export function identify(
 }
 
 function settle(results: readonly Decoded[]): Decoded {
-  const valid = results.filter((result) => result.status === "valid");
   for (const result of results) {
-    if (result.status === "foreign" && !valid.some(({ token }) => token === result.token)) {
+    if (result.status === "foreign" && !results.some((own) => own.status === "valid" && own.token === result.token)) {
       return { status: "invalid", reason: result.reason };
     }
   }
-  return valid[0] ?? ABSENT;
+  return results.find(({ status }) => status === "valid") ?? ABSENT;
 }
 
 /** The token of an `Authorization: Bearer` header. */
 export function bearerOf(authorization: string | undefined): string | undefined {
-  return authorization && /^bearer(?: |$)/i.test(authorization) ? authorization.slice(7).trim() : undefined;
+  const isBearer = authorization && (authorization.startsWith("Bearer ") || /^bearer(?: |$)/i.test(authorization));
+  return isBearer ? authorization.slice(7).trim() : undefined;
 }

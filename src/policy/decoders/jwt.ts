@@ -46,7 +46,7 @@ export function loadJwtDecoder(setup: Setup): Decoder {
   const keys = remoteKeySet(jwksUrl);
   const findToken = tokenFinder(setup.optionalHeaderName("header"), setup.optionalHeaderName("cookie"));
   const id = `JwtDecoder ${settings.issuer} ${settings.audience.toSorted().join(",")} ${settings.usernameClaim}`;
-  const verified = new LRUCache<string, { token: string; decoded: Decoded; untilMs: number }>({
+  const verified = new LRUCache<number, { token: string; decoded: Decoded; untilMs: number }>({
     maxSize: 2 * MB,
     sizeCalculation: ({ token }) => token.length,
   });
@@ -92,8 +92,13 @@ export function loadJwtDecoder(setup: Setup): Decoder {
   };
 }
 
-/** The end of the signature, which is cheaper to hash than the whole token. A hit is then compared in full. */
-const cacheKey = (token: string): string => token.slice(-24);
+/** 30 bits from the end of the signature, which are cheaper to look up than any text. A hit is then compared in full. */
+function cacheKey(token: string): number {
+  let key = 0;
+  for (let at = Math.max(0, token.length - 12); at < token.length; at++)
+    key = (key * 67 + token.charCodeAt(at)) & 0x3fffffff;
+  return key;
+}
 
 function tokenFinder(header?: string, cookie?: string): (credentials: Credentials) => string | undefined {
   return (credentials) => {
