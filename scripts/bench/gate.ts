@@ -10,7 +10,8 @@ import { median, rate, requirePrograms, startOauth2Proxy, writeScript } from "./
 import { FILE_PAGE, FILE_PAGE_BYTES, startSite } from "./gate/site.ts";
 
 /** Many short rounds, because a shared machine's speed drifts within seconds. */
-const ROUNDS = 25;
+const ROUNDS = 31;
+const SCANNING_ROUNDS = 9;
 const SECONDS = 1;
 /** V8 takes about this long to optimize a Worker and to size its heap. */
 const WARM_UP_SECONDS = 10;
@@ -57,39 +58,40 @@ async function measureFilePage(
   };
   const bare = cleanup.adopt(startRuntime([bareOptions], {}), (own) => own.dispose());
 
-  const bases = {
-    gate: site.gateBase,
-    bare: (await bare.unsafeGetDirectURL("bare")).origin,
-    "gate, scanning": scanning.gateBase,
-    "oauth2-proxy": proxy.base,
-  };
-  const fronts = Object.entries(bases).map(([name, base]) => ({ name, url: base + FILE_PAGE, rates: [] as number[] }));
-  for (const { name, url } of fronts.filter((front) => front.name !== "bare")) {
-    if ((await fetch(url, { redirect: "manual" })).ok)
-      throw new CommandError(`${name} serves the page without a token.`);
-  }
   const script = writeScript(folder, tokens);
-  // Round zero warms up. The order flips, so that each gate runs next to the bare Worker, as often before as after it.
-  for (let turn = 0; turn <= ROUNDS; turn++) {
-    for (const { url, rates } of turn % 2 ? fronts : fronts.toReversed()) {
-      const measured = await rate(programs.wrk, script, url, turn > 0 ? SECONDS : WARM_UP_SECONDS, FILE_PAGE_BYTES);
-      if (turn > 0) rates.push(measured);
-    }
+  const load: Load = (base, seconds) => rate(programs.wrk, script, base + FILE_PAGE, seconds, FILE_PAGE_BYTES);
+  const peers = { bare: (await bare.unsafeGetDirectURL("bare")).origin, proxy: proxy.base };
+  for (const base of [site.gateBase, scanning.gateBase, proxy.base]) {
+    if ((await fetch(base + FILE_PAGE, { redirect: "manual" })).ok)
+      throw new CommandError(`${base} serves the page without a token.`);
   }
-  const rows = fronts.map(({ name, rates }) => [
-    name,
-    ...[median(rates), Math.min(...rates), Math.max(...rates)].map((n) => n.toFixed(0)),
-  ]);
-  console.log(formatTable([["8 KB file page", "requests/s", "worst round", "best round"], ...rows]));
-  const [gate = [], bareRates = [], scanner = [], proxyRates = []] = fronts.map(({ rates }) => rates);
-  const ratio = (own: number[], peer: number[]): number =>
-    round(median(own.map((value, turn) => value / (peer[turn] ?? 0))));
-  return {
-    vsBare: ratio(gate, bareRates),
-    vsOauth2Proxy: ratio(gate, proxyRates),
-    scanningVsBare: ratio(scanner, bareRates),
-    scanningVsOauth2Proxy: ratio(scanner, proxyRates),
-  };
+  for (const base of Object.values(peers)) await load(base, WARM_UP_SECONDS);
+  const plain = await compare("8 KB file page", { gate: site.gateBase, ...peers }, ROUNDS, load);
+  const scanned = await compare("Scanned for notices", { gate: scanning.gateBase, ...peers }, SCANNING_ROUNDS, load);
+  return { ...plain, scanningVsBare: scanned.vsBare, scanningVsOauth2Proxy: scanned.vsOauth2Proxy };
+}
+
+type Load = (base: string, seconds: number) => Promise<number>;
+type Front = "gate" | "bare" | "proxy";
+
+/** The fronts take turns in a fixed ring, so that all rest equally long and each runs next to both others. */
+async function compare(
+  title: string,
+  bases: Record<Front, string>,
+  rounds: number,
+  load: Load,
+): Promise<{ vsBare: number; vsOauth2Proxy: number }> {
+  await load(bases.gate, WARM_UP_SECONDS);
+  const rates: Record<Front, number[]> = { gate: [], bare: [], proxy: [] };
+  for (let turn = 0; turn < rounds; turn++) {
+    for (const front of ["bare", "gate", "proxy"] as const) rates[front].push(await load(bases[front], SECONDS));
+  }
+  const rows = Object.entries({ gate: rates.gate, bare: rates.bare, "oauth2-proxy": rates.proxy }).map(
+    ([name, own]) => [name, ...[median(own), Math.min(...own), Math.max(...own)].map((n) => n.toFixed(0))],
+  );
+  console.log(`${formatTable([[title, "requests/s", "worst round", "best round"], ...rows])}\n`);
+  const ratio = (peer: number[]): number => round(median(rates.gate.map((value, turn) => value / (peer[turn] ?? 0))));
+  return { vsBare: ratio(rates.bare), vsOauth2Proxy: ratio(rates.proxy) };
 }
 
 /** The cost of the home page should grow no faster than the page does: `homeCostVsSize` at most 1. */
@@ -115,7 +117,7 @@ async function measureHomePage(issuer: Issuer, token: string): Promise<Record<st
     (bytes / 1024).toFixed(0),
     median(timesMs).toFixed(1),
   ]);
-  console.log(`\n${formatTable([["Home page", "origin's KB", "ms"], ...rows])}\n`);
+  console.log(`${formatTable([["Home page", "origin's KB", "ms"], ...rows])}\n`);
   const [small = 0, large = 0] = sites.map(({ timesMs }) => median(timesMs));
   const [smallBytes = 0, largeBytes = 0] = sites.map(({ bytes }) => bytes);
   return {
