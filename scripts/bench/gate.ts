@@ -10,9 +10,9 @@ import { median, rate, requirePrograms, startOauth2Proxy, writeScript } from "./
 import { FILE_PAGE, FILE_PAGE_BYTES, startSite } from "./gate/site.ts";
 
 /** Many short rounds, because a shared machine's speed drifts within seconds. */
-const ROUNDS = 31;
-const SCANNING_ROUNDS = 9;
-const SECONDS = 1;
+const ROUNDS = 100;
+const SCANNING_ROUNDS = 30;
+const SECONDS = 0.25;
 /** V8 takes about this long to optimize a Worker and to size its heap. */
 const WARM_UP_SECONDS = 10;
 const USERS = Array.from({ length: 200 }, (_, index) => `user${index}@example.com`);
@@ -24,6 +24,7 @@ const BARE_WORKER = `export default { fetch(request, env) {
 } };`;
 
 const round = (value: number): number => Number(value.toFixed(2));
+const mean = (values: number[]): number => values.reduce((sum, value) => sum + value) / values.length;
 
 export async function measure(): Promise<Record<string, unknown>> {
   const programs = requirePrograms();
@@ -86,11 +87,13 @@ async function compare(
   for (let turn = 0; turn < rounds; turn++) {
     for (const front of ["bare", "gate", "proxy"] as const) rates[front].push(await load(bases[front], SECONDS));
   }
-  const rows = Object.entries({ gate: rates.gate, bare: rates.bare, "oauth2-proxy": rates.proxy }).map(
-    ([name, own]) => [name, ...[median(own), Math.min(...own), Math.max(...own)].map((n) => n.toFixed(0))],
-  );
+  const rows = Object.entries(rates).map(([front, own]) => [
+    front === "proxy" ? "oauth2-proxy" : front,
+    ...[mean(own), Math.min(...own), Math.max(...own)].map((n) => n.toFixed(0)),
+  ]);
   console.log(`${formatTable([[title, "requests/s", "worst round", "best round"], ...rows])}\n`);
-  const ratio = (peer: number[]): number => round(median(rates.gate.map((value, turn) => value / (peer[turn] ?? 0))));
+  // Means, since a median would leave out the rounds in which garbage is collected.
+  const ratio = (peer: number[]): number => round(mean(rates.gate) / mean(peer));
   return { vsBare: ratio(rates.bare), vsOauth2Proxy: ratio(rates.proxy) };
 }
 

@@ -32,8 +32,9 @@ export function parseTarget(url: string, contextPath: string): Target | undefine
   const path = url.slice(url.indexOf("/", url.indexOf("//") + 2), mark < 0 ? undefined : mark);
   if (!path.startsWith(contextPath) || (path[contextPath.length] ?? "/") !== "/") return undefined;
   const segments: string[] = [];
-  for (let start = contextPath.length + 1, end = start; end <= path.length; end++) {
-    if (end < path.length && path[end] !== "/") continue;
+  for (let start = contextPath.length + 1; start < path.length; ) {
+    const slash = path.indexOf("/", start);
+    const end = slash < 0 ? path.length : slash;
     if (end > start) segments.push(decodeSegment(path.slice(start, end)));
     start = end + 1;
   }

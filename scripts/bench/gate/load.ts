@@ -47,8 +47,11 @@ export async function rate(
   seconds: number,
   bytesMin: number,
 ): Promise<number> {
-  const args = ["-t1", `-c${CONNECTIONS}`, `-d${seconds}s`, "--timeout", "10s", "-s", script, url];
-  const { stdout } = await promisify(execFile)(wrk, args, { timeout: (seconds + 30) * 1000 });
+  const args = ["-t1", `-c${CONNECTIONS}`, `-d${Math.ceil(seconds)}s`, "--timeout", "10s", "-s", script, url];
+  const running = promisify(execFile)(wrk, args, { timeout: Math.ceil(seconds + 30) * 1000 });
+  // wrk takes whole seconds alone, but when interrupted it reports on the time that it did run.
+  if (!Number.isInteger(seconds)) setTimeout(() => running.child.kill("SIGINT"), seconds * 1000).unref();
+  const { stdout } = await running;
   const [requests = 0, microseconds = 0, bytes = 0, failures = 1] =
     /RESULT (.*)/.exec(stdout)?.[1]?.split(" ").map(Number) ?? [];
   if (failures > 0 || !(bytes / requests >= bytesMin))
