@@ -1,6 +1,7 @@
 /** What one caller may open, list and search, and the refusals for all else. */
 import type { Project } from "../catalogue/catalogue.ts";
 import { type Site, segmentsOf } from "../catalogue/site.ts";
+import type { Identity } from "../policy/identity.ts";
 import { Judge } from "../policy/judge.ts";
 import type { Policy } from "../policy/load.ts";
 import { type Entity, UNNAMED_PROJECT, type Verdict } from "../policy/stack.ts";
@@ -22,17 +23,28 @@ export interface View {
   ungrouped: readonly Project[];
 }
 
+/**
+ * Where each sign-in last read. A yes that took no wait asked no directory or custom plugin, so it holds until the
+ * policy or the site changes, and each site has lists of projects of its own.
+ */
+const lastOpened = new WeakMap<Identity, { policy: Policy; around: readonly Project[] }>();
+
 export class Access {
   readonly site: Site;
   readonly #visit: Authenticated;
   readonly #policy: Policy;
-  readonly #judge: Judge;
+  #madeJudge: Judge | undefined;
 
   constructor(visit: Authenticated, policy: Policy, site: Site) {
     this.site = site;
     this.#visit = visit;
     this.#policy = policy;
-    this.#judge = new Judge(policy, site, visit.caller.identity, directoryFor(visit.env, visit.snapshot.generation));
+  }
+
+  get #judge(): Judge {
+    const { caller, env, snapshot } = this.#visit;
+    this.#madeJudge ??= new Judge(this.#policy, this.site, caller.identity, directoryFor(env, snapshot.generation));
+    return this.#madeJudge;
   }
 
   /** Refuses unless the path lies in a project, and every project around it is open. @throws Refusal */
@@ -55,10 +67,15 @@ export class Access {
   plainlyOpens(segments: readonly string[]): boolean {
     const around = this.site.projectsAround(segments);
     if (around.length === 0 || this.site.projectsBelow(segments).length > 0) return false;
-    return around.every(({ name }) => {
+    const { identity } = this.#visit.caller;
+    const last = identity && lastOpened.get(identity);
+    if (last?.around === around && last.policy === this.#policy) return true;
+    for (const { name } of around) {
       const verdict = this.#judge.promptVerdict({ kind: "project", name });
-      return !(verdict instanceof Promise) && verdict.result === "allow";
-    });
+      if (verdict instanceof Promise || verdict.result !== "allow") return false;
+    }
+    if (identity) lastOpened.set(identity, { policy: this.#policy, around });
+    return true;
   }
 
   async opens(segments: readonly string[]): Promise<boolean> {

@@ -38,6 +38,7 @@ export interface LoadContext {
 }
 
 export interface LoadedPlugin {
+  /** A plain answer may be remembered. One that can change for the same identity and entity has to be a promise. */
   isAllowed(question: Question, entity: Entity): boolean | Promise<boolean>;
   unload?(): void | Promise<void>;
   /** The decoders by which this plugin identifies users. */
