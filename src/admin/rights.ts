@@ -1,7 +1,7 @@
 /** Who may use the gate's own API. */
 import { unauthenticated } from "../gate/caller.ts";
 import { Refusal } from "../gate/refusal.ts";
-import { type Authenticated, isOnHostname } from "../gate/visit.ts";
+import { type Authenticated, browserOrigin, isOnHostname } from "../gate/visit.ts";
 import { isAdmin } from "../policy/identity.ts";
 import type { Scope } from "../tokens/token.ts";
 
@@ -35,10 +35,7 @@ export function refuseForeignScripts(visit: Authenticated): void {
   if (caller.via !== "sign-in" || (origin === undefined && site === undefined)) return;
   const isRead = request.method === "GET" || request.method === "HEAD";
   if (isRead && credentials.header("sec-fetch-dest") === "document") return;
-  if (
-    isOnHostname(visit, "console") &&
-    (origin ? origin === new URL(request.url).origin : isRead && site === "same-origin")
-  )
+  if (isOnHostname(visit, "console") && (origin ? origin === browserOrigin(visit) : isRead && site === "same-origin"))
     return;
   const message =
     "A browser can do this only from the console, on the console's own hostname. The grokgate command can too.";

@@ -1,6 +1,7 @@
 /** One request, with more known about it at each stage. */
 import type { Snapshot, Snapshots } from "../control/snapshot.ts";
 import { directoryOf, type Env, type Settings } from "../env.ts";
+import { browserOriginOf, hostnameOf } from "../policy/hostnames.ts";
 import { displayName } from "../policy/identity.ts";
 import type { DirectoryFor } from "../policy/judge.ts";
 import { requestDirectory } from "../policy/ldap/cache.ts";
@@ -69,7 +70,12 @@ export function directoryFor(env: Env, generation: string): DirectoryFor {
     );
 }
 
-/** The gate's own address, up to the context path. */
+/** Scheme, host and port in the reader's browser, which behind a proxy are not the Worker's. */
+export function browserOrigin({ request, snapshot }: Entered): string {
+  return browserOriginOf(new URL(request.url), snapshot.policy?.document.hostnames);
+}
+
+/** The Worker's own address, up to the context path. Machines come to it directly. */
 export function publicBase({ request, settings }: Entered): string {
   return new URL(request.url).origin + settings.contextPath;
 }
@@ -77,5 +83,5 @@ export function publicBase({ request, settings }: Entered): string {
 /** Whether the request came to one of the policy's `hostnames`. */
 export function isOnHostname({ snapshot, request }: Entered, purpose: "tokens" | "console"): boolean {
   const hostname = snapshot.policy?.document.hostnames?.[purpose];
-  return hostname !== undefined && new URL(request.url).hostname.replace(/\.$/, "") === hostname;
+  return hostname !== undefined && hostnameOf(new URL(request.url)) === hostname;
 }

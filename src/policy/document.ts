@@ -4,6 +4,7 @@ import { readYaml, type YamlFile } from "../lib/yaml-file.ts";
 import { suggesterSchema } from "../suggest/config.ts";
 import { syncSchema } from "../sync/config.ts";
 import type { GroupDefinition } from "./groups.ts";
+import { hostnamesSchema } from "./hostnames.ts";
 import { FLAGS, type Flag } from "./stack.ts";
 
 export const STACK_DEPTH_MAX = 16;
@@ -79,11 +80,6 @@ const test = z
     'has a test that needs either "project" or "group", and not both.',
   );
 
-const hostname = z
-  .string()
-  .toLowerCase()
-  .regex(/^[a-z\d]([a-z\d.-]*[a-z\d])?$/, "must be a bare host name, without scheme, port or path.");
-
 /** A key with nothing after it, as left when the last item is deleted, is an empty list. */
 const listOf = <T>(item: z.ZodType<T>): z.ZodType<T[]> =>
   z.preprocess((value) => oneOrMore(value ?? []), z.array(item));
@@ -96,13 +92,7 @@ const policy = z.strictObject({
   tests: listOf(test),
   sync: syncSchema.nullish(),
   suggester: suggesterSchema.nullish(),
-  hostnames: z
-    .strictObject({ tokens: hostname.optional(), console: hostname.optional() })
-    .refine(
-      ({ tokens, console }) => !tokens || tokens !== console,
-      "must not give tokens and the console the same one.",
-    )
-    .optional(),
+  hostnames: hostnamesSchema.optional(),
 });
 
 export type PolicyDocument = z.infer<typeof policy>;

@@ -4,7 +4,7 @@ import { unauthenticated } from "../../gate/caller.ts";
 import { PRIVATE_HEADERS } from "../../gate/own-page.ts";
 import { badRequest, Refusal } from "../../gate/refusal.ts";
 import { readBody } from "../../gate/request-body.ts";
-import type { Authenticated } from "../../gate/visit.ts";
+import { type Authenticated, browserOrigin } from "../../gate/visit.ts";
 import { KB } from "../../lib/bounded.ts";
 import { clearMessages, postMessage } from "../../messages/actions.ts";
 import { draftSchema } from "../../messages/message.ts";
@@ -34,7 +34,7 @@ function asAdmin({ env: { visit } }: Context<ApiEnv>): Authenticated {
 
 /** Unlike the API, a form is taken only from a browser on the console's own pages. */
 async function readForm({ env: { visit } }: Context<ApiEnv>): Promise<URLSearchParams> {
-  if (!mayChange(visit) || visit.credentials.header("origin") !== new URL(visit.request.url).origin) {
+  if (!mayChange(visit) || visit.credentials.header("origin") !== browserOrigin(visit)) {
     throw new Refusal(403, "browser-change", "Forms are taken only from the console, on its own hostname.");
   }
   return new URLSearchParams(new TextDecoder().decode(await readBody(visit.request, FORM_BYTES_MAX)));

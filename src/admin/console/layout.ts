@@ -2,6 +2,7 @@
 import { html, raw } from "hono/html";
 import { ISOLATED, PRIVATE_HEADERS } from "../../gate/own-page.ts";
 import type { Authenticated } from "../../gate/visit.ts";
+import { browserOriginOf } from "../../policy/hostnames.ts";
 import { hasAdminRights } from "../rights.ts";
 import { type Content, consoleUrl, link, mayChange, note } from "./parts.ts";
 import { STYLE } from "./style.ts";
@@ -47,11 +48,13 @@ export async function page(visit: Authenticated, title: string, content: Content
 
 function readOnlyNote(visit: Authenticated): Content {
   if (mayChange(visit)) return undefined;
-  const hostname = visit.snapshot.policy?.document.hostnames?.console;
+  const hostnames = visit.snapshot.policy?.document.hostnames;
+  const hostname = hostnames?.console;
   if (!hostname)
     return note(
       "This console is read-only until the policy gives it a hostname of its own. The grokgate command can make changes.",
     );
-  const there = Object.assign(new URL(visit.request.url), { hostname });
-  return note(["The console is read-only here. Make changes at ", link(there.href, hostname), "."]);
+  const own = Object.assign(new URL(visit.request.url), { hostname });
+  const there = new URL(browserOriginOf(own, hostnames) + own.pathname + own.search);
+  return note(["The console is read-only here. Make changes at ", link(there.href, there.hostname), "."]);
 }

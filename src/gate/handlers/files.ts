@@ -10,7 +10,7 @@ import { withBadge, withoutNotices } from "../pages/notices.ts";
 import { badRequest, Refusal } from "../refusal.ts";
 import { forward, pickHeaders, relay, relayOther, routeParameters, SANDBOX } from "../relay.ts";
 import { type Parameters, parsePathParameter, tryDecode } from "../target.ts";
-import { publicBase, type Visit } from "../visit.ts";
+import { browserOrigin, type Visit } from "../visit.ts";
 import { serveFilteredFolder } from "./listings.ts";
 
 const pathOf = ({ target }: Visit): string[] => target.segments.slice(1);
@@ -76,7 +76,7 @@ export async function serveFeed(visit: Visit): Promise<Response> {
   if (response.status !== 200) return relayOther(visit, response);
   const feed = await readAnswer(visit.settings, response);
   // The origin writes its own host and port into each item's link.
-  const link = `<link>${escapeMarkup(new URL(publicBase(visit)).origin)}`;
+  const link = `<link>${escapeMarkup(browserOrigin(visit))}`;
   return relay(
     visit,
     response,

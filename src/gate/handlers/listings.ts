@@ -9,7 +9,7 @@ import { filterPage } from "../pages/filter.ts";
 import { forward, relay, relayOther, routeParameters } from "../relay.ts";
 import { selectProjects } from "../search/selection.ts";
 import { encodeQuery } from "../target.ts";
-import { publicBase, type Visit } from "../visit.ts";
+import { browserOrigin, type Visit } from "../visit.ts";
 
 /** The home, help and settings pages. The origin is told of no project: the gate ticks the picker itself. */
 export async function serveListing(visit: Visit): Promise<Response> {
@@ -60,7 +60,7 @@ export async function serveOpenSearch(visit: Visit): Promise<Response> {
   const title = escapeMarkup(
     `OpenGrok ${names.length > NAMES_IN_TITLE_MAX ? `${names.length} projects` : names.join(",")}`.trim(),
   );
-  const base = publicBase(visit);
+  const base = browserOrigin(visit) + visit.settings.contextPath;
   const template = `${base}/search${encodeQuery([...parameters, ["full", ""]])}{searchTerms}`;
   const icon = `${base}/${encodeURIComponent(view.site.catalogue.style)}/img/favicon.svg`;
   const xml = `<?xml version="1.0" encoding="UTF-8"?>

@@ -22,6 +22,7 @@ describe.skipIf(!PROGRAM)("oauth2-proxy before the gate", () => {
   let provider;
   let proxy;
   let front;
+  let recipe;
 
   beforeAll(async () => {
     gate = await startGate();
@@ -55,7 +56,8 @@ describe.skipIf(!PROGRAM)("oauth2-proxy before the gate", () => {
         .replaceAll("https://gate.example.com", new URL(gate.url).origin)
         .replaceAll("127.0.0.1:4180", `127.0.0.1:${proxyPort}`),
     );
-    await gate.push(parse(policy));
+    recipe = parse(policy);
+    await gate.push(recipe);
     const env = { OAUTH2_PROXY_CLIENT_SECRET: CLIENT_SECRET, OAUTH2_PROXY_COOKIE_SECRET: "0123456789abcdef".repeat(2) };
     // Apart from the addresses, only the refresh comes sooner than in the recipe.
     proxy = spawn(PROGRAM, ["--config", folder.write("proxy.cfg", config), "--cookie-refresh=1s"], { env });
@@ -123,5 +125,22 @@ describe.skipIf(!PROGRAM)("oauth2-proxy before the gate", () => {
     groups["u3@example.com"] = [];
     await expect.poll(async () => (await get("/xref/secret/a.c")).status, EVENTUALLY).toBe(403);
     expect((await get("/xref/pub/a.c")).text).toContain("pubKey");
+  });
+
+  it("links to the proxy, and takes the console's forms through it, once the policy names its address", async () => {
+    const { get } = await signIn(U1, "/source/");
+    const proxied = [{ worker: "127.0.0.1", address: front }];
+    await gate.push({ ...recipe, hostnames: { proxied } });
+    expect((await get("/opensearch")).text).toContain(`template="${front}/source/search?`);
+    expect((await get("/rss/pub/a.c")).text).toContain(`<link>${front}/source/`);
+
+    const makeToken = () => {
+      const body = new URLSearchParams({ name: "editor", kind: "personal", lifetimeSeconds: "3600" });
+      return get("/_grokgate/tokens", { method: "POST", body, headers: { origin: front } });
+    };
+    await gate.push({ ...recipe, hostnames: { console: "127.0.0.1" } });
+    expect((await makeToken()).status).toBe(403);
+    await gate.push({ ...recipe, hostnames: { console: "127.0.0.1", proxied } });
+    expect((await makeToken()).status).toBe(201);
   });
 });
