@@ -1,6 +1,6 @@
 // The gate as two isolates in one workerd, so that a change made through one has to spread to the other.
 import { execFileSync } from "node:child_process";
-import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { freePort } from "../../scripts/demo/serve.ts";
 import { bundleWorker, workerOptions } from "../../src/host/local/gate.ts";
@@ -8,12 +8,18 @@ import { bundleWorker, workerOptions } from "../../src/host/local/gate.ts";
 /** The first holds the Durable Objects too. */
 const NAMES = ["first", "second"];
 
-/** The Worker with one more route, which collects its garbage. */
+/** The Worker with one more route, which collects its garbage and weighs what is left. */
 const ENTRY = `import gate from "./gate.js";
 export * from "./gate.js";
-const fetch = (request, ...rest) => request.url.endsWith("/gc") ? new Response(gc()) : gate.fetch(request, ...rest);
+function weigh() {
+  gc();
+  return Response.json(getV8Statistics());
+}
+const fetch = (request, ...rest) => request.url.endsWith("/heap") ? weigh() : gate.fetch(request, ...rest);
 export default { ...gate, fetch };`;
-process.env.MINIFLARE_WORKERD_V8_FLAGS = "--expose-gc";
+// The inspector stays off, since it makes workerd itself grow. Every collection is a full one, or the garbage of
+// Miniflare's own isolates, which no route can collect, would count as growth.
+process.env.MINIFLARE_WORKERD_V8_FLAGS = "--expose-gc --expose-statistics --gc-global";
 
 export async function startIsolates(bindings, stateFolder, plugins) {
   const modules = [
@@ -27,7 +33,6 @@ export async function startIsolates(bindings, stateFolder, plugins) {
   const options = convertV4MiniflareOptions({
     host: "127.0.0.1",
     port: 0,
-    inspectorPort: 0,
     cf: false,
     resourcePersistencePath: stateFolder,
     handleStructuredLogs: ({ message }) => /uncaught/i.test(message) && crashes.push(message.slice(0, 300)),
@@ -46,33 +51,28 @@ export async function startIsolates(bindings, stateFolder, plugins) {
     },
     /** In MB: each isolate's live heap, and workerd's resident set. */
     async memory() {
-      const inspector = await runtime.getInspectorURL();
       const heaps = {};
-      for (const [at, name] of NAMES.entries()) {
-        heaps[name] = await liveHeapMb(`ws://${inspector.host}/core:user:${name}`, `http://127.0.0.1:${ports[at]}/gc`);
-      }
+      for (const [at, name] of NAMES.entries()) heaps[name] = await liveHeapMb(`http://127.0.0.1:${ports[at]}/heap`);
       return { ...heaps, resident: residentMb() };
     },
     close: () => runtime.dispose(),
   };
 }
 
-async function liveHeapMb(inspectorUrl, collectUrl) {
-  const signal = AbortSignal.timeout(60_000);
-  const socket = new WebSocket(inspectorUrl);
-  await once(socket, "open", { signal });
-  await (await fetch(collectUrl, { signal })).text();
-  socket.send(JSON.stringify({ id: 1, method: "Runtime.getHeapUsage" }));
-  const [{ data }] = await once(socket, "message", { signal });
-  const { usedSize, backingStorageSize } = JSON.parse(data).result;
-  socket.close();
-  return Math.round(((usedSize + backingStorageSize) / 2 ** 20) * 10) / 10;
+async function liveHeapMb(url) {
+  const statistics = await (await fetch(url, { signal: AbortSignal.timeout(60_000) })).json();
+  const parts = Object.entries(statistics).filter(([name]) => /_live_bytes$|external_allocated/.test(name));
+  if (parts.length === 0) throw new Error(`V8 gave no heap sizes: ${JSON.stringify(statistics)}`);
+  return Math.round((parts.reduce((sum, [, bytes]) => sum + bytes, 0) / 2 ** 20) * 10) / 10;
 }
 
+/** Without the pages of workerd's own file, which the kernel drops and reads again as it likes. */
 function residentMb() {
-  const rows = execFileSync("ps", ["-A", "-o", "ppid=,rss=,comm="], { encoding: "utf8" }).split("\n");
-  const [, kb] = rows
+  const rows = execFileSync("ps", ["-A", "-o", "ppid=,pid=,comm="], { encoding: "utf8" }).split("\n");
+  const [, pid] = rows
     .map((row) => row.trim().split(/\s+/))
     .find(([parent, , name]) => Number(parent) === process.pid && name.endsWith("workerd"));
-  return Math.round(kb / 1024);
+  const status = readFileSync(`/proc/${pid}/status`, "utf8");
+  const kb = [...status.matchAll(/^(?:RssAnon|RssShmem|VmSwap):\s+(\d+)/gm)].map(([, size]) => Number(size));
+  return Math.round(kb.reduce((sum, size) => sum + size) / 1024);
 }

@@ -142,7 +142,7 @@ describe(SABOTAGE ? "a sabotaged soak fails each check" : "the soak", () => {
     });
   }
 
-  it.skipIf(SABOTAGE)("keeps workerd's resident set flat", () => {
+  check("keeps workerd's resident set flat", () => {
     const [early, late] = quarters("resident");
     expect(late / early - 1).toBeLessThan(RESIDENT_GROWTH_SHARE_MAX);
   });
