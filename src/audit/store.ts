@@ -35,7 +35,7 @@ export class AuditStore {
 
   /** Newest first. */
   find({ reference, event, who, limit }: AuditQuery): AuditEntry[] {
-    const tests = Object.entries({ reference, "json ->> 'event'": event, "lower(json ->> 'who')": who?.toLowerCase() });
+    const tests = Object.entries({ reference, "json ->> 'event'": event, "(json ->> 'who') COLLATE NOCASE": who });
     const used = tests.filter(([, value]) => value !== undefined);
     const where = ["true", ...used.map(([column]) => `${column} = ?`)].join(" AND ");
     const query = `SELECT json FROM entries WHERE ${where} ORDER BY at DESC, rowid DESC LIMIT ?`;

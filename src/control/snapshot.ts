@@ -7,6 +7,7 @@ import { controlOf, type Env, policySecret } from "../env.ts";
 import { Refusal } from "../gate/refusal.ts";
 import { within } from "../lib/bounded.ts";
 import { messageOf } from "../lib/errors.ts";
+import type { Eventually } from "../lib/eventually.ts";
 import { log } from "../lib/log.ts";
 import { loadPolicy, type Policy, type PolicySources } from "../policy/load.ts";
 import type { CustomPlugins } from "../policy/plugins/custom.ts";
@@ -77,7 +78,7 @@ export class Snapshots {
   }
 
   /** The snapshot for one request, as a promise only when it has to wait. Only a read gets an old copy in an outage. */
-  get(env: Env, context: ExecutionContext, isRead: boolean): Snapshot | Promise<Snapshot> {
+  get(env: Env, context: ExecutionContext, isRead: boolean): Eventually<Snapshot> {
     const current = this.#current;
     const nowMs = Date.now();
     if (!current || current.refresh <= this.#superseded) return this.#wait(env, context, isRead);

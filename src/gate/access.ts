@@ -27,7 +27,7 @@ export interface View {
  * Where each sign-in last read. A yes that took no wait asked no directory or custom plugin, so it holds until the
  * policy or the site changes, and each site has lists of projects of its own.
  */
-const lastOpened = new WeakMap<Identity, { policy: Policy; around: readonly Project[] }>();
+const lastOpened = new WeakMap<Identity, { generation: string; around: readonly Project[] }>();
 
 export class Access {
   readonly site: Site;
@@ -57,24 +57,27 @@ export class Access {
       if (result === "deny") denial ??= { detail: `project "${name}"`, decidedBy: by };
     }
     if (!denial) return;
-    // While the directory is down, a project behind it gets 503. All that is refused must too, or that would tell of it.
-    const asksDirectory = [...this.#policy.plugins.values()].some(({ pool }) => pool);
-    for (const { name } of asksDirectory ? this.site.projects : []) await this.#verdict({ kind: "project", name });
+    // A project that cannot be decided gets 503. All that is refused meanwhile must too, or that would tell of it.
+    const { hasCustomPlugins, plugins } = this.#policy;
+    const mayBeUndecidable =
+      hasCustomPlugins || [...plugins.values()].some(({ pool }) => pool) || this.site.groups.unmatchable().length > 0;
+    for (const { name } of mayBeUndecidable ? this.site.projects : []) await this.#verdict({ kind: "project", name });
     throw this.refusal(denial);
   }
 
-  /** A yes that takes no wait: the path is open, and no project lies under it. A no means only "ask in full". */
+  /** A yes that takes no wait: the path is open, is not the root, and no project lies under it. A no means only "ask in full". */
   plainlyOpens(segments: readonly string[]): boolean {
     const around = this.site.projectsAround(segments);
-    if (around.length === 0 || this.site.projectsBelow(segments).length > 0) return false;
+    if (segments.length === 0 || around.length === 0 || this.site.projectsBelow(segments).length > 0) return false;
     const { identity } = this.#visit.caller;
+    const { generation } = this.#visit.snapshot;
     const last = identity && lastOpened.get(identity);
-    if (last?.around === around && last.policy === this.#policy) return true;
+    if (last?.around === around && last.generation === generation) return true;
     for (const { name } of around) {
       const verdict = this.#judge.promptVerdict({ kind: "project", name });
       if (verdict instanceof Promise || verdict.result !== "allow") return false;
     }
-    if (identity) lastOpened.set(identity, { policy: this.#policy, around });
+    if (identity) lastOpened.set(identity, { generation, around });
     return true;
   }
 
@@ -169,10 +172,10 @@ export class Access {
   }
 }
 
-/** What a caller may read, for the gate's own routes. @throws Refusal */
-export function readerAccess(visit: Authenticated): Access {
+/** What a caller may read, by a fresh catalogue unless `site` is given. @throws Refusal */
+export function readerAccess(visit: Authenticated, site?: Site): Access {
   if (!visit.caller.scopes.includes("read")) throw new Refusal(403, "scope", 'This token lacks the "read" scope.');
-  return new Access(visit, requirePolicy(visit.snapshot), requireSite(visit.snapshot));
+  return new Access(visit, requirePolicy(visit.snapshot), site ?? requireSite(visit.snapshot));
 }
 
 export function opensPath({ site, open }: View, segments: readonly string[]): boolean {

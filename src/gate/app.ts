@@ -5,12 +5,11 @@ import { Snapshots } from "../control/snapshot.ts";
 import { type Env, settingsOf } from "../env.ts";
 import { type Eventually, whenReady } from "../lib/eventually.ts";
 import { serveMessages } from "../messages/routes.ts";
-import type { Policy } from "../policy/load.ts";
 import type { CustomPlugins } from "../policy/plugins/custom.ts";
 import { serveSuggest, serveSuggestConfig } from "../suggest/routes/completion.ts";
 import { serveSuggestAdmin } from "../suggest/routes/origin-admin.ts";
 import { tick } from "../sync/actions.ts";
-import { Access } from "./access.ts";
+import { readerAccess } from "./access.ts";
 import { authenticate } from "./caller.ts";
 import { credentialsOf } from "./credentials.ts";
 import { hasScope, lacksScope, passThrough, serveReload } from "./handlers/admin.ts";
@@ -19,9 +18,9 @@ import { serveListing, serveOpenSearch, serveProjectList } from "./handlers/list
 import { serveProbe, serveStatic } from "./handlers/open.ts";
 import { ownRedirect } from "./own-page.ts";
 import { requirePolicy, requireSite } from "./readiness.ts";
-import { Refusal, unknownRoute } from "./refusal.ts";
+import { unknownRoute } from "./refusal.ts";
 import { respondToError } from "./refusal-response.ts";
-import { findRoute, type Route, type RouteClass } from "./routes.ts";
+import { findRoute, isRead, type Route, type RouteClass } from "./routes.ts";
 import { serveApiSearch } from "./search/api-search.ts";
 import { serveSearch } from "./search/page-search.ts";
 import { parseTarget } from "./target.ts";
@@ -37,10 +36,7 @@ import {
 } from "./visit.ts";
 
 type OpenClass = "static" | "probe";
-type GuardedClass = Exclude<
-  RouteClass,
-  OpenClass | "admin" | "messages" | "suggest-admin" | "reload" | "status-page" | "refused"
->;
+type GuardedClass = Exclude<RouteClass, OpenClass | "admin" | "messages" | "suggest-admin" | "reload" | "status-page">;
 
 /** The routes that the stack guards. */
 const HANDLERS: Record<GuardedClass, (visit: Visit) => Eventually<Response>> = {
@@ -95,7 +91,7 @@ function serve(arrival: Arrival): Eventually<Response> {
   if (!target && new URL(url).pathname !== "/") throw unknownRoute();
   if (!target || (target.segments.length === 0 && !target.endsInSlash)) return ownRedirect(`${settings.contextPath}/`);
 
-  return whenReady(snapshots.get(env, context, method === "GET" || method === "HEAD"), (snapshot) =>
+  return whenReady(snapshots.get(env, context, isRead(method)), (snapshot) =>
     serveEntered(withSnapshot(arrival, settings, target, snapshot), method),
   );
 }
@@ -105,11 +101,11 @@ function serveEntered(entered: Entered, method: string): Eventually<Response> {
   if (target.segments[0] === "_grokgate") return serveOwnRoute(entered);
   // No page of OpenGrok's may share the console's origin, or a script in it could use the console.
   if (isOnHostname(entered, "console")) return ownRedirect(`${settings.contextPath}/_grokgate/`);
-  const policy = requirePolicy(snapshot);
+  requirePolicy(snapshot);
   const route = findRoute(method, target, snapshot.catalogue?.catalogue.style ?? "default");
   const kind = route.class;
   if (kind === "static" || kind === "probe") return serveOpen(entered, kind);
-  return whenReady(authenticate(entered), (caller) => serveCaller(withCaller(entered, caller), policy, route, kind));
+  return whenReady(authenticate(entered), (caller) => serveCaller(withCaller(entered, caller), route, kind));
 }
 
 async function serveOpen(entered: Entered, kind: OpenClass): Promise<Response> {
@@ -118,12 +114,7 @@ async function serveOpen(entered: Entered, kind: OpenClass): Promise<Response> {
   return kind === "static" ? serveStatic(entered) : serveProbe(entered);
 }
 
-function serveCaller(
-  visit: Authenticated,
-  policy: Policy,
-  route: Route,
-  kind: Exclude<RouteClass, OpenClass>,
-): Eventually<Response> {
+function serveCaller(visit: Authenticated, route: Route, kind: Exclude<RouteClass, OpenClass>): Eventually<Response> {
   const { snapshot } = visit;
   // These come before the catalogue is required, since they are how a broken origin is looked at and mended.
   if (hasScope(visit.caller, route.scope)) return passThrough(visit, route);
@@ -131,10 +122,8 @@ function serveCaller(
   if (kind === "suggest-admin") return serveSuggestAdmin(visit);
   if (kind === "reload") return serveReload(visit);
   if (kind === "status-page") return serveStatusPage(visit);
-  if (kind === "admin" || kind === "refused") throw lacksScope(visit, route.scope ?? "origin-admin");
-  if (!visit.caller.scopes.includes("read")) throw new Refusal(403, "scope", 'This token lacks the "read" scope.');
+  if (kind === "admin") throw lacksScope(visit, route.scope ?? "origin-admin");
   // Suggestions come from the gate's own stores, so the last catalogue serves them however long the origin is down.
   const lastSite = kind === "suggest" || kind === "suggest-config" ? snapshot.site : undefined;
-  const access = new Access(visit, policy, lastSite ?? requireSite(snapshot));
-  return HANDLERS[kind](withAccess(visit, route, access));
+  return HANDLERS[kind](withAccess(visit, route, readerAccess(visit, lastSite)));
 }

@@ -99,7 +99,7 @@ async function callerOfToken(visit: Entered, token: string): Promise<Caller> {
   return { via: "token", name: displayName(identity), identity, scopes: record.scopes, tokenId: record.id };
 }
 
-/** For each copy of the token table, the identities whose sign-in has been looked at already. */
+/** For each snapshot, the identities whose sign-in has been looked at already. */
 const noted = new WeakMap<Snapshot, WeakSet<Identity>>();
 
 /** Keeps a person's tokens alive, and in step with their claims. */

@@ -31,9 +31,7 @@ export type RouteClass =
   /** Served by the gate, for a caller who has the `messages` scope. */
   | "messages"
   | "reload"
-  | "status-page"
-  /** Pages that would go around the filters. */
-  | "refused";
+  | "status-page";
 
 export interface Route {
   /** GET includes HEAD. */
@@ -90,10 +88,7 @@ export const ROUTES: readonly Route[] = [
   get("/status.jsp", "status-page"),
   get("/metrics/prometheus", "admin", [], { scope: "origin-admin" }),
   ...["/default/*", "/js/*", "/webjars/*", "/manifest.json", "/rss.xsl.xml"].map((path) => get(path, "static")),
-  ...["enoent", "error", "eforbidden"].flatMap((name) => [get(`/${name}`, "refused"), get(`/${name}.jsp`, "refused")]),
-  ...["search", "list", "history", "diff", "more", "rss", "opensearch", "mast"].map((name) =>
-    get(`/${name}.jsp`, "refused"),
-  ),
+  // Left out on purpose: the error pages, and the JSPs behind the routes above, which would go around the filters.
 
   get("/api/v1/system/ping", "probe"),
   get("/api/v1/system/indextime", "probe"),
@@ -156,6 +151,8 @@ const BY_FIRST_SEGMENT = [
   ),
 ];
 
+export const isRead = (method: string): boolean => method === "GET" || method === "HEAD";
+
 const routesUnder = (first: string | undefined): Candidate[] | undefined =>
   BY_FIRST_SEGMENT.find((own) => own[0] === first)?.[1];
 
@@ -164,7 +161,7 @@ export function findRoute(method: string, { segments }: Target, style: string): 
   const candidates = routesUnder(segments[0]) ?? (segments[0] === style ? routesUnder("default") : []);
   const allowed: string[] = [];
   for (const { route, methods, pattern } of candidates ?? []) {
-    if (!fits(pattern, segments) || route.class === "refused") continue;
+    if (!fits(pattern, segments)) continue;
     if (methods.includes(method === "HEAD" ? "GET" : method)) return route;
     allowed.push(...methods);
   }

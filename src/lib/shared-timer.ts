@@ -2,7 +2,8 @@
  * Bounds the waits of many requests with one timer, since a timer of its own costs a request about 6% of its CPU.
  *
  * A timer dies with the request that set it, so one request stays alive for a period on behalf of the others. Whatever
- * still waits when the period ends goes on under a timer of its own, which keeps every deadline exact.
+ * still waits when the period ends goes on under a timer of its own. Should the runtime kill that one request, the
+ * others' deadlines are kept only once a later wait has ended the period.
  */
 import { within } from "./bounded.ts";
 
@@ -47,7 +48,10 @@ export class SharedTimer {
     return this.#period;
   }
 
-  /** workerd runs what follows a promise in the request that made it, whichever request settles it. */
+  /**
+   * workerd runs what follows a promise in the request that made it, whichever request settles it. If that request has
+   * been cancelled, it logs a warning and runs nothing.
+   */
   #end(period: Period): void {
     if (this.#period === period) this.#period = undefined;
     for (const wake of period.wakers.splice(0)) wake?.(UNSETTLED);

@@ -123,8 +123,12 @@ async function relayPage(visit: Visit, parameters: Parameters): Promise<Response
   const { body } = response;
   if (badge && body) return relay(visit, response, withBadge(body, badge));
   if (!body || visit.access.site.catalogue.takesNoMessages) return relay(visit, response, body);
-  const cleaning = withoutNotices(body, Number.parseInt(response.headers.get("content-length") ?? "0", 10));
-  return relay(visit, response, await awaitOrigin(visit.settings.originTimeoutMs, cleaning, visit.context));
+  return relay(visit, response, await cleaned(visit, response, body));
+}
+
+function cleaned({ settings, context }: Visit, { headers }: Response, body: ReadableStream): Promise<BodyInit | null> {
+  const lengthHint = Number.parseInt(headers.get("content-length") ?? "0", 10);
+  return awaitOrigin(settings.originTimeoutMs, withoutNotices(body, lengthHint), context);
 }
 
 /** A browser may keep the bytes, but has to ask, and so be judged, before each use. */
@@ -143,6 +147,6 @@ async function relayBytes(visit: Visit, parameters: Parameters): Promise<Respons
     ...cookiesForUser(visit, response),
   ];
   // For a file that it cannot compare, OpenGrok answers a download with an ordinary page.
-  const body = isPage && response.body ? await withoutNotices(response.body) : response.body;
+  const body = isPage && response.body ? await cleaned(visit, response, response.body) : response.body;
   return new Response(body, { status: response.status, headers });
 }

@@ -80,6 +80,7 @@ const path = fc.oneof(
     .map((names) => `/api/v1/suggest?field=full&full=ze&caret=2${names.map((n) => `&projects%5B%5D=${n}`).join("")}`),
   name.map((n) => `/api/v1/projects/${n}/repositories`),
 );
+/** `/_grokgate/health/sync` is left out: it tells monitors that some project is stale. See docs/security.md. */
 const ALWAYS = [
   "/",
   "/xref/",

@@ -250,3 +250,17 @@ it("streams a file while the origin is still sending it", async () => {
   expect((await reader.read()).value).toBe("last");
   origin.close().closeAllConnections();
 });
+
+it.each(["/xref/pub/a.c", "/diff/pub/a.c?action=download"])("gives up on %s when its body stalls", async (path) => {
+  const configuration = configurationXml(twoProjects(), "t");
+  const origin = createServer((request, response) => {
+    if (request.url.endsWith("/configuration")) return response.end(configuration);
+    return response.writeHead(200, { "content-type": "text/html" }).write("<html>");
+  }).listen(0, "127.0.0.1");
+  await once(origin, "listening");
+  const variables = { ORIGIN_TIMEOUT_MS: "300" };
+  gate = await startGateBefore(`http://127.0.0.1:${origin.address().port}/source`, "t", { variables });
+  await gate.push([]);
+  expect(await gate.status(undefined, path)).toBe(504);
+  origin.close().closeAllConnections();
+});

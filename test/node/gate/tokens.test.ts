@@ -104,8 +104,9 @@ describe("tokens", () => {
       there(U1, "/raw/pub/a.c"),
       there(undefined, "/default/style.css"),
       there(undefined, "/_grokgate/health"),
+      there(ADMIN_TOKEN, "/_grokgate/v1/policy"),
     ];
-    expect(await Promise.all(statuses)).toEqual([200, 401, 401, 200]);
+    expect(await Promise.all(statuses)).toEqual([200, 401, 401, 200, 200]);
     expect(await access(token.slice(0, -1) + (token.endsWith("0") ? "1" : "0"))).toEqual([401, 401]);
   });
 });
@@ -127,6 +128,13 @@ describe("audit", () => {
     }, EVENTUALLY);
     expect((await cli(U1, "audit", reference)).stdout).toMatch(/decidedBy +entry 2/);
     expect((await cli(U2, "audit", reference)).stderr).toContain("This is for admins");
+  });
+
+  it("finds a person whose name has capitals outside ASCII", async () => {
+    expect(await gate.status("Émile@Example.com", "/xref/secret/a.c")).toBe(403);
+    const find = async () =>
+      (await gate.admin.call("GET", `/audit?who=${encodeURIComponent("Émile@example.com")}`)).entries;
+    await expect.poll(find, EVENTUALLY).toMatchObject([{ who: "Émile@Example.com" }]);
   });
 
   it("records each admin change", async () => {
