@@ -46,6 +46,17 @@ it("shows its admin pages to admins alone, and a user's page nothing of hidden p
   expect(headers["content-security-policy"]).toMatch(/^default-src 'none'; style-src 'sha256-/);
 });
 
+it("shows a user the state of each of their projects, and when it was last refreshed", async () => {
+  const rowsFor = async (who) =>
+    [...(await gate.get(who, "/_grokgate/")).text.matchAll(/<td data-label="Project">.*?<\/tr>/gs)].map(([row]) =>
+      [...row.matchAll(/datetime="([^"]+)"|>([^<]+)<\/(?:td|span)>/g)].map(([, time, text]) => time ?? text),
+    );
+  const { projects } = await gate.admin.call("GET", "/sync/status");
+  const pub = ["pub", "fresh", projects.find(({ project }) => project === "pub").lastSuccess];
+  expect(await rowsFor(U2)).toEqual([pub]);
+  expect(await rowsFor(U1)).toEqual([["pay-ledger", "not synced", "never"], pub, ["secret", "not synced", "never"]]);
+});
+
 it("serves nothing of OpenGrok's on its own hostname", async () => {
   const { result, seen } = await gate.watchOrigin(() =>
     gate.get(U1, "/raw/pub/a.c", { headers: { host: "console.localhost" } }),
