@@ -8,14 +8,22 @@ import { GroupTree } from "../../src/policy/groups.ts";
 import { CHROMIUM, openBrowser } from "../support/browser.ts";
 import { grokgate, scratchFolder } from "../support/cli.ts";
 import { ADMIN_TOKEN, jwtUser, startGateBefore, whitelist } from "../support/gate.ts";
+import { saySkipped } from "../support/programs.ts";
 
 const { ORIGIN_TOKEN, OPENGROK_JAR, OPENGROK_JAVA = "java" } = process.env;
 const ORIGIN = process.env.OPENGROK_URL?.replace(/\/$/, "");
 if (!ORIGIN || !ORIGIN_TOKEN)
   throw new Error("Set OPENGROK_URL to a running OpenGrok, and ORIGIN_TOKEN to one of its API tokens.");
+if (!OPENGROK_JAR) {
+  saySkipped(
+    "the real indexer's calls through the gate, and the import of what it writes",
+    "Set OPENGROK_JAR to the path of opengrok.jar, on OpenGrok's host",
+  );
+}
 
 const [LEAD, DEVELOPER, CONTRACTOR] = ["lead", "developer", "contractor"].map((name) => `${name}@example.com`);
-const PAGES_MAX = 3000;
+const PAGES_MAX = Number(process.env.CRAWL_MAX || 3000);
+if (!Number.isSafeInteger(PAGES_MAX) || PAGES_MAX < 1) throw new Error("CRAWL_MAX must be a number of addresses.");
 const COMMON_WORDS = "int OR the OR import OR return";
 
 const direct = (path, init = {}) =>
@@ -117,7 +125,7 @@ function linksIn(text, base) {
 
 it.each([LEAD, DEVELOPER, CONTRACTOR])(
   "%s can follow every link, and meets no forbidden name or term",
-  { timeout: 900_000 },
+  { timeout: Math.min(Math.max(900_000, PAGES_MAX * 300), 2 ** 31 - 1) },
   async (account) => {
     const { open, closed, terms, words } = rights[account];
     const common = `full=${sample.word}`;
@@ -170,6 +178,7 @@ it.each([LEAD, DEVELOPER, CONTRACTOR])(
       `${account}: ${Math.min(count, PAGES_MAX)} of ${queue.size} addresses, against ${words.length} forbidden words`,
     );
     expect({ leaks, broken }).toEqual({ leaks: [], broken: [] });
+    expect(queue.size, "The crawl stopped with addresses unread. Raise CRAWL_MAX").toBeLessThanOrEqual(PAGES_MAX);
     expect([...routes]).toEqual(
       expect.arrayContaining(["xref", "history", "raw", "download", "diff", "rss", "search", "s", "opensearch", "js"]),
     );

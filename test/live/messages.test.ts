@@ -2,7 +2,7 @@
 import { chromium } from "playwright-core";
 import { afterAll, afterEach, describe, expect, it } from "vitest";
 import { ADMIN_TOKEN, startGateBefore } from "../support/gate.ts";
-import { needProgram } from "../support/programs.ts";
+import { needProgram, saySkipped } from "../support/programs.ts";
 
 const { OPENGROK_URL, ORIGIN_TOKEN } = process.env;
 if (!OPENGROK_URL || !ORIGIN_TOKEN) throw new Error("Set OPENGROK_URL and ORIGIN_TOKEN.");
@@ -17,7 +17,15 @@ const [ORIGIN, GATE] = [
 const api = ({ url, token }, path, method = "GET", body = undefined, type = "application/json") =>
   fetch(`${url}/api/v1/${path}`, { method, body, headers: { authorization: `Bearer ${token}`, "content-type": type } });
 const post = (side, message) => api(side, "messages", "POST", JSON.stringify(message));
-const takesMessages = (await (await api(ORIGIN, "configuration/messageLimit")).json()) > 0;
+const messageLimit = await (await api(ORIGIN, "configuration/messageLimit")).json();
+if (typeof messageLimit !== "number") throw new Error("The origin did not tell its messageLimit.");
+const takesMessages = messageLimit > 0;
+if (!takesMessages) {
+  saySkipped(
+    "the comparisons with OpenGrok's own messages, by API and in Chromium",
+    `The origin's messageLimit is ${messageLimit}, so it takes none: raise it to run them`,
+  );
+}
 
 /** A project with a repository, since only those get a badge on OpenGrok's own home page. */
 async function findProject() {

@@ -9,6 +9,11 @@ export function needProgram(names, debianPackage, how = `on Debian, "apt install
   if (path) return path;
   const advice = `${[names].flat()[0]} is missing: install it (${how})`;
   if (process.env.CI) throw new Error(advice);
-  process.stderr.write(`Skipping some tests. ${advice}.\n`);
+  saySkipped("some tests", advice);
   return undefined;
+}
+
+/** The runner only counts skipped tests, so this says which, and why. */
+export function saySkipped(what, why) {
+  process.stderr.write(`Skipping ${what}. ${why}.\n`);
 }
