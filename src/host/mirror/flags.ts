@@ -41,6 +41,7 @@ export const MIRROR_FLAGS: FlagTable = {
     { names: ["-B", "--backupcount"], type: wholeNumber, default: 8, help: "old log files to keep (default: 8)" },
     WORKERS_FLAG,
     ...WEB_APP_FLAGS,
+    { names: ["--token_file"], metavar: "FILE", help: "an API token that, unlike -H, goes to no other host" },
     asyncTimeoutFlag(300),
     JSON_FLAG,
   ],

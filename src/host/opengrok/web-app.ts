@@ -1,7 +1,9 @@
 // The calls that the tools make to OpenGrok's web app on their own account.
-import { isAbsolute } from "node:path";
+
+import { isAbsolute, resolve } from "node:path";
 import { CommandError } from "../cli/command.ts";
 import { cached, type ToolContext } from "../tools/context.ts";
+import { readUserFile } from "../tools/files.ts";
 import type { WebAppFlags } from "../tools/flags.ts";
 import { type HeaderMap, headersFromFlag } from "./headers.ts";
 import { describeRefusal, type HttpAnswer, isLoopback, parseWebUrl, send } from "./http.ts";
@@ -10,7 +12,10 @@ import { describeRefusal, type HttpAnswer, isLoopback, parseWebUrl, send } from 
 export interface Connection {
   /** As the user gave it, with any final slash, since it is what `%URL%` stands for. */
   uri: string;
+  /** Sent with every request, even a configured call to another host, as in OpenGrok's tools. */
   headers: HeaderMap;
+  /** A bearer token for the web app alone. Any Authorization header takes its place. */
+  token?: string | undefined;
   timeoutSeconds: number;
   pollsMax: number;
 }
@@ -19,7 +24,18 @@ export function connectionFromFlags(flags: WebAppFlags, context: ToolContext): C
   if (!parseWebUrl(flags.uri)) throw new CommandError(`-U needs an http or https URL, not "${flags.uri}"`);
   const headers = headersFromFlag(flags.header, context.cwd);
   context.redactor.learn(headers);
-  return { uri: flags.uri, headers, timeoutSeconds: flags.api_timeout, pollsMax: flags.async_api_timeout ?? 300 };
+  const token = flags.token_file && readUserFile(resolve(context.cwd, flags.token_file)).trim();
+  context.redactor.learn({ token });
+  const pollsMax = flags.async_api_timeout ?? 300;
+  return { uri: flags.uri, headers, token, timeoutSeconds: flags.api_timeout, pollsMax };
+}
+
+/** The headers of a request to `url`. The connection's win over the request's own, as in OpenGrok's tools. */
+export function headersFor(url: URL, { uri, headers, token }: Connection, own: HeaderMap = {}): HeaderMap {
+  const webApp = new URL(uri);
+  // Another user in the address is a call's own Authorization too.
+  const takesToken = token && url.origin === webApp.origin && url.username === webApp.username;
+  return { ...(takesToken && { authorization: `Bearer ${token}` }), ...own, ...headers };
 }
 
 /** One spelling for all the ways to write an instance's address, to name its locks and state. */
@@ -118,7 +134,8 @@ export class WebApp {
 
   async #call(method: string, path: string, expected = [200], body?: string | Buffer): Promise<HttpAnswer> {
     const url = new URL(`${this.#connection.uri.replace(/\/+$/, "")}/api/v1/${path}`);
-    const request = { ...this.#connection, method, url, body };
+    const { timeoutSeconds, pollsMax } = this.#connection;
+    const request = { method, url, headers: headersFor(url, this.#connection), body, timeoutSeconds, pollsMax };
     const answer = await send(request, this.#context);
     if (!expected.includes(answer.status)) throw new Error(describeRefusal(request, answer));
     return answer;

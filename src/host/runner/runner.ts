@@ -40,7 +40,7 @@ export function checkRunner(config: RunnerConfig, env: NodeJS.ProcessEnv): strin
   }
 }
 
-/** A repository's hooks and the site's scripts have no use for the runner's own credentials. */
+/** Steps and hooks get neither RUNNER_SECRET nor the LDAP passwords. They keep the tokens, which the tools need. */
 function workplaceOf(config: RunnerConfig, env: NodeJS.ProcessEnv, channel: Channel): Workplace {
   const passwords = config.ldap?.servers.flatMap(({ password }) => password ?? []) ?? [];
   const kept = Object.entries(env).filter(([name]) => name !== "RUNNER_SECRET" && !passwords.includes(name));

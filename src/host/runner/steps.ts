@@ -18,8 +18,7 @@ const HEADERS_FILE = "origin-headers";
 
 export function connectionOf({ opengrok }: RunnerConfig, { env }: ToolContext): Connection {
   const token = env.ORIGIN_TOKEN?.trim();
-  const headers: Connection["headers"] = token ? { authorization: `Bearer ${token}` } : {};
-  return { uri: opengrok.url, headers, timeoutSeconds: API_TIMEOUT_SECONDS, pollsMax: 300 };
+  return { uri: opengrok.url, headers: {}, token, timeoutSeconds: API_TIMEOUT_SECONDS, pollsMax: 300 };
 }
 
 /** The token goes to the built-in steps in files, since anyone on the host can read a command line. */
@@ -35,16 +34,30 @@ export function loadSteps(config: RunnerConfig, context: ToolContext): SyncConfi
   const jar = join(opengrok.lib, "opengrok.jar");
   if (!existsSync(jar)) throw new CommandError(`there is no ${jar}. Name OpenGrok's lib folder with "opengrok.lib".`);
   if (!context.env.ORIGIN_TOKEN?.trim()) throw new CommandError("set ORIGIN_TOKEN to one of OpenGrok's API tokens.");
-  const webApp = ["-H", `@${join(state, HEADERS_FILE)}`, "--api_timeout", String(API_TIMEOUT_SECONDS), "-U", "%URL%"];
+  const [tokenFile, headersFile] = [join(state, TOKEN_FILE), join(state, HEADERS_FILE)];
+  const webApp = ["--api_timeout", String(API_TIMEOUT_SECONDS), "-U", "%URL%"];
   const java = [
     ...(opengrok.java ? ["-j", opengrok.java] : []),
     ...opengrok.javaOptions.map((option) => `-J=${option}`),
   ];
-  const indexer = [...opengrok.indexerOptions, "-U", "%URL%", "--token", `@${join(state, TOKEN_FILE)}`, "%PROJECT%"];
+  const indexer = [...opengrok.indexerOptions, "-U", "%URL%", "--token", `@${tokenFile}`, "%PROJECT%"];
   return {
     steps: [
-      toolStep("mirror", ...(mirror ? ["-c", mirror] : []), ...webApp, "-I", "%PROJECT%"),
-      toolStep("reindex-project", ...java, "-a", jar, ...webApp, "-P", "%PROJECT%", "--", ...indexer),
+      // With -H, the token would also go wherever `disabled_command` calls.
+      toolStep("mirror", ...(mirror ? ["-c", mirror] : []), "--token_file", tokenFile, ...webApp, "-I", "%PROJECT%"),
+      toolStep(
+        "reindex-project",
+        ...java,
+        "-a",
+        jar,
+        "-H",
+        `@${headersFile}`,
+        ...webApp,
+        "-P",
+        "%PROJECT%",
+        "--",
+        ...indexer,
+      ),
     ],
     cleanup: [],
     headers: {},

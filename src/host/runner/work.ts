@@ -4,7 +4,7 @@ import { WHOLE_SITE } from "../../sync/plan.ts";
 import { type Job, LOG_LENGTH_MAX, REVISIONS_MAX, type Result, STAGES_MAX, type Stage } from "../../sync/protocol.ts";
 import { WebApp } from "../opengrok/web-app.ts";
 import { describeFailure, runProcess, TIMER_MS_MAX } from "../process/run.ts";
-import { type Pipeline, syncProject } from "../sync/pipeline.ts";
+import { connectionWithConfig, type Pipeline, syncProject } from "../sync/pipeline.ts";
 import { createContext, type ToolContext } from "../tools/context.ts";
 import { digest } from "../tools/names.ts";
 import { ownProgram } from "../tools/own-programs.ts";
@@ -102,14 +102,14 @@ class Attempt {
    * OpenGrok's indexer tells the web app that a project is indexed before it commits the index (`IndexDatabase.update`).
    * The web app then often reopens the old index, and keeps searching that. So it is told once more.
    */
-  async #reopen({ connection, config }: Pipeline): Promise<void> {
-    const headers = { ...connection.headers, ...config.headers };
-    if (!headers.authorization) {
+  async #reopen(pipeline: Pipeline): Promise<void> {
+    const connection = connectionWithConfig(pipeline);
+    if (!connection.token && !connection.headers.authorization) {
       this.#log +=
         "Without ORIGIN_TOKEN, OpenGrok cannot be told to reopen the index, and may go on searching the old one.\n";
       return;
     }
-    const webApp = new WebApp({ ...connection, headers }, this.#context);
+    const webApp = new WebApp(connection, this.#context);
     await this.#stage("reopen index", async () => {
       if (await webApp.isIndexed(this.#job.project)) await webApp.markIndexed(this.#job.project);
     });

@@ -1,6 +1,6 @@
 // Makes a configured call, with the project's name escaped for wherever it lands.
 import { describeRefusal, type HttpRequest, parseWebUrl, send } from "../opengrok/http.ts";
-import type { Connection } from "../opengrok/web-app.ts";
+import { type Connection, headersFor } from "../opengrok/web-app.ts";
 import type { Json } from "../tools/config-value.ts";
 import type { ToolContext } from "../tools/context.ts";
 import type { CallStep } from "./step.ts";
@@ -38,8 +38,7 @@ export function isObject(data: Json): data is { [key: string]: Json } {
 function buildRequest(step: CallStep, patterns: Patterns, connection: Connection, context: ToolContext): HttpRequest {
   const url = parseWebUrl(substitute(step.uri, patterns, encodeURIComponent));
   if (!url) throw new Error(`the call's uri, ${step.uri.replace(/\?.*/s, "")}, is not an http or https URL`);
-  // The general headers win over the call's own, as in OpenGrok's tools.
-  const headers = { ...step.headers, ...connection.headers };
+  const headers = headersFor(url, connection, step.headers);
   let body: string | undefined;
   if (step.data && (typeof step.data !== "object" || Object.keys(step.data).length > 0)) {
     headers["content-type"] ??= JSON_TYPE;

@@ -24,7 +24,7 @@ import { runTool } from "../tools/run-tool.ts";
 import type { Terminal } from "../tools/terminal.ts";
 import { foreseeProblem, prepareCommand } from "./command-step.ts";
 import { loadSyncConfig, STEP_FOLDER, type SyncConfig } from "./config.ts";
-import { type Pipeline, PYTHON_LOCK, type SyncResult, syncProject } from "./pipeline.ts";
+import { connectionWithConfig, type Pipeline, PYTHON_LOCK, type SyncResult, syncProject } from "./pipeline.ts";
 
 interface SyncFlags extends WebAppFlags {
   config: string;
@@ -111,8 +111,8 @@ async function syncAll(
   context: ToolContext,
   terminal: Terminal,
 ): Promise<SyncResult[]> {
-  const { config, connection } = pipeline;
-  const webApp = new WebApp({ ...connection, headers: { ...connection.headers, ...config.headers } }, context);
+  const { config } = pipeline;
+  const webApp = new WebApp(connectionWithConfig(pipeline), context);
   const ignored = [...config.ignoreProjects, ...(flags.ignore_project ?? [])].map(shellPattern);
   const names = [...new Set(await chooseProjects(flags, webApp, context))].filter(
     (name) => !ignored.some((glob) => glob.test(name)),

@@ -67,6 +67,10 @@ export interface SyncResult {
   durationMs: number;
 }
 
+export function connectionWithConfig({ connection, config }: Pipeline): Connection {
+  return { ...connection, headers: { ...connection.headers, ...config.headers } };
+}
+
 type Verdict = Pick<SyncResult, "status" | "cause">;
 type Prepared = {
   name: string;
@@ -118,10 +122,10 @@ class ProjectRun {
   #ignored: string | undefined;
 
   constructor(project: string, pipeline: Pipeline, caller: ToolContext) {
-    const { connection, config, level = LEVELS.INFO } = pipeline;
+    const { level = LEVELS.INFO } = pipeline;
     this.#project = project;
     this.#pipeline = pipeline;
-    this.#connection = { ...connection, headers: { ...connection.headers, ...config.headers } };
+    this.#connection = connectionWithConfig(pipeline);
     this.#caller = caller;
     const log = createLog(Math.min(level, LEVELS.INFO), caller.redactor, (_, text) => this.tail.add(`${text}\n`));
     // A relative TMPDIR must keep meaning the same folder after the move.

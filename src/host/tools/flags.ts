@@ -43,6 +43,7 @@ export interface CommonFlags {
 export interface WebAppFlags extends CommonFlags {
   uri: string;
   header: string[] | undefined;
+  token_file?: string | undefined;
   api_timeout: number;
   async_api_timeout?: number | undefined;
 }
