@@ -1,5 +1,5 @@
 // Plain JavaScript, so that a Node too old to run TypeScript can still hand over to a newer one or say why not.
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 
 /** @param {string} path */
@@ -30,6 +30,15 @@ export async function launch(args) {
       ? 'Run "npm ci".'
       : 'Install it, or give this folder one with "npm install node@24.18.1".';
     console.error(`grokgate needs Node ${NODE_MIN} or later, and this is ${process.version}. ${advice}`);
+    process.exitCode = 1;
+    return;
+  }
+  if (realpathSync(ownNode) === realpathSync(process.execPath)) {
+    console.error(
+      isCheckout
+        ? `grokgate runs TypeScript, which this Node (${process.version}) does not. Take --no-experimental-strip-types out of NODE_OPTIONS, or run "npm ci".`
+        : `grokgate needs Node ${NODE_MIN} or later, and ${ownNode} is ${process.version}.`,
+    );
     process.exitCode = 1;
     return;
   }
