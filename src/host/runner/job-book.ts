@@ -2,6 +2,7 @@
  * The runner's jobs: which it holds, which to start and stop, and what to tell the gate. A job is on disk from before
  * it is acknowledged until the gate says that its lease is over, so a restart loses neither a job nor a result.
  */
+import { messageOf } from "../../lib/errors.ts";
 import type { Job, Report, Result, Stage } from "../../sync/protocol.ts";
 
 /** A job that is begun this often without ending may be what kills the runner. */
@@ -44,34 +45,18 @@ export class JobBook {
 
   /** Stores the jobs that are new. A newer lease on a project ends the older one. */
   accept(jobs: readonly Job[]): void {
-    for (const job of jobs) {
-      const fence = this.#fences.get(job.project) ?? 0;
-      if (job.lease <= fence) continue;
-      const record: JobRecord = { format: 1, job, starts: 0, stages: [] };
-      this.#ports.save(record);
-      this.#records.set(job.lease, record);
-      this.#fences.set(job.project, job.lease);
-      this.forget([fence]);
+    try {
+      for (const job of jobs) this.#store(job);
+    } finally {
+      this.startWaiting();
     }
-    this.startWaiting();
   }
 
   startWaiting(): void {
     for (const record of this.#isClosed ? [] : this.#records.values()) {
       const { job } = record;
       if (record.result || this.#working.has(job.project) || job.lease !== this.#fences.get(job.project)) continue;
-      if (record.starts++ >= STARTS_MAX) {
-        record.result = {
-          outcome: "failed",
-          cause: `the runner died ${STARTS_MAX} times during this run`,
-          revisions: [],
-          log: "",
-        };
-      }
-      // Should it be begun again, it may find the index done and the suggestions not.
-      record.job = { ...job, work: { ...job.work, suggest: true } };
-      this.#ports.save(record);
-      if (!record.result) this.#working.set(job.project, { lease: job.lease, stop: this.#ports.start(job) });
+      this.#begin(record);
     }
   }
 
@@ -88,9 +73,12 @@ export class JobBook {
       const isCutShort = this.#isClosed && (result.outcome === "failed" || result.suggestError !== undefined);
       if (isCutShort) record.starts--;
       else record.result = result;
-      this.#ports.save(record);
     }
-    this.startWaiting();
+    try {
+      if (record) this.#ports.save(record);
+    } finally {
+      this.startWaiting();
+    }
   }
 
   reports(): Report[] {
@@ -119,4 +107,33 @@ export class JobBook {
     this.#isClosed = true;
     for (const { stop } of this.#working.values()) stop();
   }
+
+  #store(job: Job): void {
+    const fence = this.#fences.get(job.project) ?? 0;
+    if (job.lease <= fence) return;
+    const record: JobRecord = { format: 1, job, starts: 0, stages: [] };
+    this.#ports.save(record);
+    this.#records.set(job.lease, record);
+    this.#fences.set(job.project, job.lease);
+    this.forget([fence]);
+  }
+
+  /** A job whose start cannot be saved fails, since it would otherwise hold its lease with nothing to begin it. */
+  #begin(record: JobRecord): void {
+    const { job, starts } = record;
+    if (starts >= STARTS_MAX) record.result = failure(`the runner died ${STARTS_MAX} times during this run`);
+    // Should it be begun again, it may find the index done and the suggestions not.
+    const begun = { ...record, starts: starts + 1, job: { ...job, work: { ...job.work, suggest: true } } };
+    try {
+      this.#ports.save(begun);
+      Object.assign(record, begun);
+    } catch (error) {
+      record.result ??= failure(`the runner cannot note this run on disk: ${messageOf(error)}`);
+    }
+    if (!record.result) this.#working.set(job.project, { lease: job.lease, stop: this.#ports.start(job) });
+  }
+}
+
+function failure(cause: string): Result {
+  return { outcome: "failed", cause, revisions: [], log: "" };
 }
