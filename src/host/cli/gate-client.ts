@@ -1,7 +1,9 @@
 /** Calls a gate's own API from the command line. */
+
 import { MB, readText } from "../../lib/bounded.ts";
 import { messageOf } from "../../lib/errors.ts";
 import { formatProblem, type Problem } from "../../lib/problems.ts";
+import { accessHeaders, checkCredential } from "../credentials.ts";
 import { CommandError } from "./command.ts";
 
 const TIMEOUT_MS = 60_000;
@@ -31,21 +33,18 @@ export class GateClient {
     if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username) {
       throw new CommandError("the gate's address must look like https://code.example.com/source.", 2);
     }
-    if (/[^!-~]/.test(token)) throw new CommandError("GROKGATE_TOKEN holds characters that no token has.", 2);
     this.url = parsed.origin + parsed.pathname.replace(/\/+$/, "");
-    this.#headers = { ...headers, authorization: `Bearer ${token}` };
+    this.#headers = { ...headers, authorization: `Bearer ${checkCredential("GROKGATE_TOKEN", token) ?? ""}` };
   }
 
   /** The client that `--url` and the environment describe. */
   static from(url: string | undefined): GateClient {
-    const { GROKGATE_URL, GROKGATE_TOKEN, CF_ACCESS_CLIENT_ID: id, CF_ACCESS_CLIENT_SECRET: secret } = process.env;
+    const { GROKGATE_URL, GROKGATE_TOKEN } = process.env;
     const address = url ?? GROKGATE_URL;
     if (!address) throw new CommandError("which gate? Pass --url, or set GROKGATE_URL.", 2);
     if (!GROKGATE_TOKEN?.trim())
       throw new CommandError("set GROKGATE_TOKEN to the admin token, a gate token or your own JWT.", 2);
-    const access =
-      id && secret ? { "cf-access-client-id": id.trim(), "cf-access-client-secret": secret.trim() } : undefined;
-    return new GateClient(address, GROKGATE_TOKEN.trim(), access);
+    return new GateClient(address, GROKGATE_TOKEN, accessHeaders(process.env));
   }
 
   /** @param path under `_grokgate/v1`. @throws GateError */

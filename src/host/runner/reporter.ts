@@ -13,7 +13,7 @@ const REPORTS_PER_CALL = 25;
 export interface GateAddress {
   channel: Channel;
   url: string;
-  headers: Record<string, string> | undefined;
+  headers: Record<string, string>;
 }
 
 export class Reporter {

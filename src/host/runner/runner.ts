@@ -1,10 +1,12 @@
 /** Puts the runner together: the server takes jobs, the book holds them, and the reporter tells the gate. */
+
 import { once } from "node:events";
 import { messageOf } from "../../lib/errors.ts";
 import { relayedSearchSchema } from "../../sync/ldap-relay.ts";
 import { JOBS_PATH, type Job, LDAP_PATH, offerSchema } from "../../sync/protocol.ts";
 import { type Channel, parseSecrets } from "../../sync/signing.ts";
 import { CommandError } from "../cli/command.ts";
+import { accessHeaders, checkCredential } from "../credentials.ts";
 import { createContext } from "../tools/context.ts";
 import type { RunnerConfig } from "./config.ts";
 import { JobBook } from "./job-book.ts";
@@ -31,7 +33,8 @@ export function checkRunner(config: RunnerConfig, env: NodeJS.ProcessEnv): strin
     parseSecrets(env.RUNNER_SECRET);
     if (!config.gate && !config.ldap) throw new Error('name the gate with "gate" or GROKGATE_URL');
     if (!config.gate) return ["No gate is named, so this runner only relays LDAP."];
-    if (config.suggestions === true && !env.GROKGATE_TOKEN?.trim()) {
+    accessHeaders(env);
+    if (!checkCredential("GROKGATE_TOKEN", env.GROKGATE_TOKEN) && config.suggestions === true) {
       throw new Error('set GROKGATE_TOKEN to a token with the suggest scope, or write "suggestions: false"');
     }
     return loadSteps(config, createContext({ env })).notices;
@@ -71,9 +74,7 @@ class Jobs {
       remove: (lease) => files.remove(lease),
       start: (job) => this.#start(job),
     });
-    const [id, secret] = [env.CF_ACCESS_CLIENT_ID?.trim(), env.CF_ACCESS_CLIENT_SECRET?.trim()];
-    const headers = id && secret ? { "cf-access-client-id": id, "cf-access-client-secret": secret } : undefined;
-    this.#reporter = new Reporter(this.#book, { channel, url: gateUrl, headers }, say);
+    this.#reporter = new Reporter(this.#book, { channel, url: gateUrl, headers: accessHeaders(env) }, say);
   }
 
   resume(): void {

@@ -1,4 +1,5 @@
 // Makes a configured call, with the project's name escaped for wherever it lands.
+import { accessHeaders, checkCredential } from "../credentials.ts";
 import { describeRefusal, type HttpRequest, parseWebUrl, send } from "../opengrok/http.ts";
 import { type Connection, headersFor } from "../opengrok/web-app.ts";
 import type { Json } from "../tools/config-value.ts";
@@ -85,11 +86,11 @@ function routeMessages(request: HttpRequest, connection: Connection, { env }: To
   const url = parseWebUrl(env.GROKGATE_URL.replace(/\/+$/, "") + MESSAGES_PATH + request.url.search);
   if (!url) throw new Error("GROKGATE_URL is not an http or https URL");
   const contentType = request.headers["content-type"];
-  const { CF_ACCESS_CLIENT_ID: id, CF_ACCESS_CLIENT_SECRET: secret } = env;
+  const token = checkCredential("GROKGATE_TOKEN", env.GROKGATE_TOKEN);
   const headers = {
     ...(contentType && { "content-type": contentType }),
-    ...(id && secret && { "cf-access-client-id": id, "cf-access-client-secret": secret }),
-    ...(env.GROKGATE_TOKEN && { authorization: `Bearer ${env.GROKGATE_TOKEN}` }),
+    ...accessHeaders(env),
+    ...(token && { authorization: `Bearer ${token}` }),
   };
   return { ...request, url, headers };
 }

@@ -1,10 +1,12 @@
 /** `grokgate suggest export` and `import`. */
+
 import { mapConcurrently } from "../../lib/bounded.ts";
 import { isField } from "../../suggest/manifest.ts";
 import { type Increment, isCountable } from "../../suggest/seeds.ts";
 import { Tally } from "../../suggest/tally.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { GateClient } from "../cli/gate-client.ts";
+import { checkCredential } from "../credentials.ts";
 import { countsAtOrigin, formatBackup, readBackup } from "./backup.ts";
 import type { Flags } from "./command.ts";
 import { inGroups } from "./publish.ts";
@@ -32,8 +34,8 @@ export async function countsAtGate(api: SuggestApi, names?: string[]): Promise<I
 }
 
 function fromOrigin(origin: string, names: string[] | undefined): Promise<Increment[]> {
-  const token = process.env.ORIGIN_TOKEN?.trim();
-  if (!token || /[^!-~]/.test(token)) throw new CommandError("set ORIGIN_TOKEN to one of OpenGrok's API tokens.", 2);
+  const token = checkCredential("ORIGIN_TOKEN", process.env.ORIGIN_TOKEN);
+  if (!token) throw new CommandError("set ORIGIN_TOKEN to one of OpenGrok's API tokens.", 2);
   const url = URL.parse(origin);
   if (!url || !/^https?:$/.test(url.protocol) || url.username) {
     throw new CommandError("--from-origin must look like http://localhost:8080/source.", 2);
