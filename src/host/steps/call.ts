@@ -38,7 +38,7 @@ export function isObject(data: Json): data is { [key: string]: Json } {
 
 function buildRequest(step: CallStep, patterns: Patterns, connection: Connection, context: ToolContext): HttpRequest {
   const url = parseWebUrl(substitute(step.uri, patterns, encodeURIComponent));
-  if (!url) throw new Error(`the call's uri, ${step.uri.replace(/\?.*/s, "")}, is not an http or https URL`);
+  if (!url) throw new Error(`the call's uri, ${upToHost(step.uri)}, is not an http or https URL`);
   const headers = headersFor(url, connection, step.headers);
   let body: string | undefined;
   if (step.data && (typeof step.data !== "object" || Object.keys(step.data).length > 0)) {
@@ -55,6 +55,12 @@ function buildRequest(step: CallStep, patterns: Patterns, connection: Connection
     pollsMax: step.pollsMax ?? connection.pollsMax,
   };
   return routeMessages(request, connection, context);
+}
+
+/** A webhook's secret is in the user, the path or the query. */
+function upToHost(uri: string): string {
+  const [, scheme = "", host = "", rest] = /^(\w+:\/\/)?(?:[^/?#]*@)?([^/?#]*)(.*)/s.exec(uri) ?? [];
+  return scheme + host + (rest ? "/..." : "");
 }
 
 function encodeBody(data: Json, contentType: string, patterns: Patterns): string {

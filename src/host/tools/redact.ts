@@ -1,6 +1,14 @@
+import { existsSync } from "node:fs";
+
 const HIDDEN = "***";
 const SHORTEST_SECRET = 6;
 const SECRET_NAME = /auth(?!or[-_]|ority)|token|secret|passw|passphrase|credential|cookie|apikey|[-_]key\b|api[-_]key/i;
+const PATH_NAME = /[-_](file|path|dir|sock)$/i;
+
+/** As in SSH_AUTH_SOCK. The first slash alone does not tell, since one base64 secret in 64 starts with it. */
+function isPath(name: string, value: string): boolean {
+  return value.startsWith("/") && (PATH_NAME.test(name) || existsSync(value));
+}
 
 /** Removes credentials from text: the ones it was told of, and anything shaped like one. */
 export class Redactor {
@@ -9,8 +17,8 @@ export class Redactor {
   /** Remembers the values of those headers or variables whose names suggest a credential. */
   learn(values: Record<string, string | undefined>): void {
     for (const [name, value] of Object.entries(values)) {
-      if (!value || !SECRET_NAME.test(name) || value.startsWith("/")) continue;
-      const secret = value.replace(/^(Bearer|Basic)\s+/i, "");
+      if (!value || !SECRET_NAME.test(name) || isPath(name, value)) continue;
+      const secret = value.trim().replace(/^(Bearer|Basic)\s+/i, "");
       if (secret.length >= SHORTEST_SECRET) this.#secrets.add(secret);
     }
   }
