@@ -20,16 +20,15 @@ export async function readSourceTree(webApp: WebApp, { log }: ToolContext): Prom
     reader.write(xml);
     return { root, projects: catalogueOf(reader.end()).projects };
   } catch (error) {
-    log.info(`The configuration gives no paths, so each project is taken to be its folder: ${messageOf(error)}`);
+    if (/<java[\s>]/.test(xml))
+      refuse(`the web app's configuration, which says whose sources are where, cannot be read (${messageOf(error)})`);
+    log.warning(`The configuration gives no paths, so each project is taken to be its folder: ${messageOf(error)}`);
     return { root, projects: [] };
   }
 }
 
 /** The folder to remove with the project. Throws if that would take sources that are not the project's alone. */
 export function sourcesOf(name: string, { root, projects }: SourceTree): string {
-  const refuse = (reason: string): never => {
-    throw new Error(`${reason}, so nothing was deleted. -N deletes the project and keeps the sources`);
-  };
   const folder = `/${name}`;
   if (root === "/") refuse("the source root is /");
   for (const { name: other, path } of projects) {
@@ -38,4 +37,8 @@ export function sourcesOf(name: string, { root, projects }: SourceTree): string 
     if (other !== name && `${path}/`.startsWith(`${folder}/`)) refuse(`${join(root, path)} is the project ${other}`);
   }
   return join(root, name);
+}
+
+function refuse(reason: string): never {
+  throw new Error(`${reason}, so nothing was deleted. -N deletes the project and keeps the sources`);
 }
