@@ -47,9 +47,10 @@ export class GateClient {
     return new GateClient(address, GROKGATE_TOKEN, accessHeaders(process.env));
   }
 
-  /** @param path under `_grokgate/v1`. @throws GateError */
-  async call<T>(method: string, path: string, body?: unknown): Promise<T> {
+  /** @param path under `_grokgate/v1`. @throws GateError, or the reason of `signal`. */
+  async call<T>(method: string, path: string, body?: unknown, signal?: AbortSignal): Promise<T> {
     const isBytes = body instanceof Uint8Array;
+    const timeout = AbortSignal.timeout(TIMEOUT_MS);
     let response: Response;
     let text: string;
     try {
@@ -58,10 +59,11 @@ export class GateClient {
         headers: { ...this.#headers, "content-type": isBytes ? "application/octet-stream" : "application/json" },
         body: body === undefined || isBytes ? body : JSON.stringify(body),
         redirect: "manual",
-        signal: AbortSignal.timeout(TIMEOUT_MS),
+        signal: signal ? AbortSignal.any([signal, timeout]) : timeout,
       });
       text = await readText(response.body, ANSWER_BYTES_MAX);
     } catch (error) {
+      signal?.throwIfAborted();
       throw new GateError(0, `cannot reach ${this.url}: ${messageOf((error as Error).cause ?? error)}`);
     }
     if (response.status === 204) return undefined as T;

@@ -1,5 +1,7 @@
+import { once } from "node:events";
 import { print } from "../cli/command.ts";
 import { parseFlags } from "../cli/flags.ts";
+import { listenForStop } from "../process/stop.ts";
 import { loadRunnerConfig } from "./config.ts";
 import { checkRunner, startRunner } from "./runner.ts";
 
@@ -24,10 +26,7 @@ export async function run(args: string[]): Promise<number> {
     print([...remarks, `The configuration is valid. The policy must give this runner as ${config.url}.`].join("\n"));
     return 0;
   }
-  // The handlers stay to the end, so that a second signal cannot leave the steps running without us.
-  const stopped = new Promise((resolve) => {
-    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, resolve);
-  });
+  const stopped = once(listenForStop().signal, "abort");
   // A closed pipe or terminal must not end it either.
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
   const runner = await startRunner(config, process.env, print);

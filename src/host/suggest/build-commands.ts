@@ -1,9 +1,11 @@
 /** `grokgate suggest build` and `publish`. */
+
 import { segmentsOf } from "../../catalogue/site.ts";
 import { suggestOneOf } from "../../lib/nearest.ts";
 import { FIELDS, type Field, isField } from "../../suggest/manifest.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { GateClient } from "../cli/gate-client.ts";
+import { listenForStop } from "../process/stop.ts";
 import { type BuildOutcome, buildFromIndexes, buildFromLists } from "./build.ts";
 import { type Build, BuildFolder } from "./build-folder.ts";
 import type { Flags } from "./command.ts";
@@ -45,15 +47,25 @@ function report(outcome: BuildOutcome): number {
   return 0;
 }
 
+/** An interruption ends the work in order, so that the temporary build, which holds the sources' terms, is removed. */
 export async function publish(names: string[] | undefined, flags: Flags): Promise<number> {
+  const stop = listenForStop();
+  try {
+    return await publishUntil(stop.signal, names, flags);
+  } catch (error) {
+    throw stop.exitCode === undefined ? error : new CommandError("interrupted.", stop.exitCode);
+  }
+}
+
+async function publishUntil(signal: AbortSignal, names: string[] | undefined, flags: Flags): Promise<number> {
   const { out, terms, "data-root": dataRoot } = flags;
   if (terms ? dataRoot !== undefined : (dataRoot ?? out) === undefined) {
     throw new CommandError("give --data-root DIR, or --terms FILE, or an earlier build's --out DIR.", 2);
   }
-  const api = new SuggestApi(GateClient.from(flags.url));
+  const api = new SuggestApi(GateClient.from(flags.url), signal);
   const { outcomes, uploaded } =
     dataRoot !== undefined
-      ? await refreshSuggestions(api, { ...flags, dataRoot, projects: names })
+      ? await refreshSuggestions(api, { ...flags, dataRoot, projects: names, signal })
       : await withBuildFolder(out, (folder) => {
           if (!terms) return publishFolder(api, folder, folder.all(), names);
           const { build } = buildFromLists(oneProject(names), listsOf(terms), folder, flags);

@@ -10,9 +10,11 @@ const RETRY_WAITS_MS = [1000, 3000];
 
 export class SuggestApi {
   readonly #gate: Pick<GateClient, "call">;
+  readonly #signal: AbortSignal | undefined;
 
-  constructor(gate: Pick<GateClient, "call">) {
+  constructor(gate: Pick<GateClient, "call">, signal?: AbortSignal) {
     this.#gate = gate;
+    this.#signal = signal;
   }
 
   /** The gate reads the origin's projects again if it does not yet know one of `expected`, or has it as unindexed. */
@@ -59,12 +61,12 @@ export class SuggestApi {
   async #call<T>(method: string, path: string, body?: unknown): Promise<T> {
     for (const waitMs of RETRY_WAITS_MS) {
       try {
-        return await this.#gate.call(method, `/suggest${path}`, body);
+        return await this.#gate.call(method, `/suggest${path}`, body, this.#signal);
       } catch (error) {
         if (!(error instanceof GateError) || (error.status !== 0 && error.status < 500)) throw error;
-        await sleep(waitMs);
+        await sleep(waitMs, undefined, { signal: this.#signal });
       }
     }
-    return this.#gate.call(method, `/suggest${path}`, body);
+    return this.#gate.call(method, `/suggest${path}`, body, this.#signal);
   }
 }

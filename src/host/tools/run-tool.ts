@@ -1,11 +1,10 @@
 // The shell around every host tool: flags, signals, the console and the exit code.
-import { constants } from "node:os";
+
 import { messageOf } from "../../lib/errors.ts";
+import { listenForStop } from "../process/stop.ts";
 import { createContext, type ToolContext } from "./context.ts";
 import { type CommonFlags, type FlagTable, parseFlags, UsageExit } from "./flags.ts";
 import { Terminal } from "./terminal.ts";
-
-const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
 export async function runTool<Flags extends CommonFlags & { json?: boolean }>(
   table: FlagTable,
@@ -22,16 +21,8 @@ export async function runTool<Flags extends CommonFlags & { json?: boolean }>(
     return error.exitCode;
   }
 
-  // Children have sessions of their own, so Ctrl-C reaches them only through this. The handlers stay until the exit:
-  // a launcher that forwards the terminal's signal makes it arrive twice.
-  const stop = new AbortController();
-  let stoppedWith: number | undefined;
-  for (const name of STOP_SIGNALS) {
-    process.on(name, () => {
-      stoppedWith ??= 128 + constants.signals[name];
-      stop.abort(new Error("interrupted"));
-    });
-  }
+  // Children have sessions of their own, so Ctrl-C reaches them only through this.
+  const stop = listenForStop();
   // A closed pipe or terminal must not end the run with its children still going.
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
@@ -40,13 +31,13 @@ export async function runTool<Flags extends CommonFlags & { json?: boolean }>(
   if (terminal.attended) for (const notice of flags.notices) context.log.warning(notice);
   try {
     const exitCode = await work(flags, context, terminal);
-    return stoppedWith ?? exitCode;
+    return stop.exitCode ?? exitCode;
   } catch (error) {
     const message = context.redactor.clean(messageOf(error));
     process.stderr.write(`grokgate ${table.name}: ${message}\n`);
     if (error instanceof Error && error.stack) context.log.debug(error.stack);
     if (flags.json)
       process.stdout.write(`${JSON.stringify({ format: 1, exitCode: 1, error: message, projects: [] })}\n`);
-    return stoppedWith ?? 1;
+    return stop.exitCode ?? 1;
   }
 }
