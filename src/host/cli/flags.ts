@@ -16,7 +16,8 @@ export function parseFlags<const Options extends ParseArgsOptionsConfig>(
   options: Options,
   positionalsMax: number,
 ): Parsed<Options> {
-  if (args.includes("--help") || args.includes("-h")) throw new HelpRequest(usage);
+  const flags = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
+  if (flags.includes("--help") || flags.includes("-h")) throw new HelpRequest(usage);
   try {
     const parsed = parseArgs({ args, options, allowPositionals: true });
     if (parsed.positionals.length > positionalsMax)

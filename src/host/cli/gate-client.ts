@@ -8,6 +8,7 @@ import { CommandError } from "./command.ts";
 
 const TIMEOUT_MS = 60_000;
 const ANSWER_BYTES_MAX = 64 * MB;
+const CONTEXT_PATH_HINT = "Does the address end in the context path?";
 
 export const URL_FLAG = { url: { type: "string" } } as const;
 export const REMOTE_HELP = `  --url URL    The gate, with its context path; or set GROKGATE_URL
@@ -67,18 +68,39 @@ export class GateClient {
       throw new GateError(0, `cannot reach ${this.url}: ${messageOf((error as Error).cause ?? error)}`);
     }
     if (response.status === 204) return undefined as T;
-    if (!response.headers.get("content-type")?.includes("json")) {
-      const hint = response.headers.has("location")
-        ? "A sign-in page is in the way."
-        : "Does the address end in the context path?";
-      throw new GateError(response.status, `${this.url} answered ${response.status}, and not as a gate does. ${hint}`);
-    }
-    const answer: T & { message?: string; code?: string; problems?: Problem[] } = JSON.parse(text);
-    if (response.ok) return answer;
-    const hint = answer.code === "unknown-route" ? ["Does the address end in the context path?"] : [];
+    const answer = response.headers.get("content-type")?.includes("json") ? parseJson(text) : undefined;
+    if (response.ok && answer !== undefined) return answer as T;
     throw new GateError(
       response.status,
-      [answer.message, ...hint, ...(answer.problems ?? []).map(formatProblem)].join("\n"),
+      isRefusal(answer) ? describeRefusal(answer) : this.#describeStranger(response),
     );
   }
+
+  #describeStranger({ status, headers }: Response): string {
+    const hint = headers.has("location") ? "A sign-in page is in the way." : CONTEXT_PATH_HINT;
+    return `${this.url} answered ${status}, and not as a gate does. ${hint}`;
+  }
+}
+
+interface Refusal {
+  message: string;
+  code?: string;
+  problems?: Problem[];
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function isRefusal(answer: unknown): answer is Refusal {
+  const { message, problems = [] } = Object(answer);
+  return typeof message === "string" && message !== "" && Array.isArray(problems);
+}
+
+function describeRefusal({ message, code, problems = [] }: Refusal): string {
+  return [message, ...(code === "unknown-route" ? [CONTEXT_PATH_HINT] : []), ...problems.map(formatProblem)].join("\n");
 }
