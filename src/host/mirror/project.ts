@@ -109,9 +109,8 @@ async function strip(repositories: Repository[], job: MirrorJob): Promise<void> 
   let stripped = false;
   try {
     for (const repository of repositories) {
-      if (!(await repository.stripOutgoing())) continue;
+      if (!(await repository.stripOutgoing(() => job.beforeChange?.()))) continue;
       stripped = true;
-      job.beforeChange?.();
       job.context.log.info(`${repository.path}: discarded local commits`);
     }
   } finally {

@@ -15,7 +15,8 @@ export interface Repository {
   scm: Scm;
   hasIncoming(): Promise<boolean>;
   pull(): Promise<unknown>;
-  stripOutgoing(): Promise<boolean>;
+  /** `beforeChange` is called only if there is something to discard. */
+  stripOutgoing(beforeChange: () => void): Promise<boolean>;
   revisions(): Promise<Revisions | undefined>;
 }
 
@@ -96,9 +97,9 @@ function openRepository(path: string, scm: Scm, site: ProjectSite): Repository |
     run: (args, accepted) => run([program ?? scm.program, ...args], accepted),
   };
   const named =
-    <Result>(work: () => Promise<Result>) =>
-    () =>
-      work().catch((error): never => {
+    <Args extends unknown[], Result>(work: (...args: Args) => Promise<Result>) =>
+    (...args: Args) =>
+      work(...args).catch((error): never => {
         throw new Error(`${path}: ${messageOf(error)}`, { cause: error });
       });
   return {
@@ -108,7 +109,7 @@ function openRepository(path: string, scm: Scm, site: ProjectSite): Repository |
       incoming ? (await run(incoming)).stdout !== "" : (scm.hasIncoming?.(checkout) ?? true),
     ),
     pull: named(async () => (sync ? run(sync) : scm.pull(checkout))),
-    stripOutgoing: named(async () => scm.stripOutgoing?.(checkout) ?? false),
+    stripOutgoing: named(async (beforeChange: () => void) => scm.stripOutgoing?.(checkout, beforeChange) ?? false),
     // Only for reports, so a failure is left for the real work to find and explain.
     revisions: async () => scm.revisions?.(checkout).catch(() => undefined),
   };

@@ -66,13 +66,14 @@ export const git: Scm = {
     await checkout.run(["pull", "--ff-only"]);
   },
 
-  async stripOutgoing(checkout) {
+  async stripOutgoing(checkout, beforeChange) {
     if (await fetchFindsHead(checkout)) return false;
     const { local, upstream } = await tips(checkout);
     if (local === upstream) return false;
     // There is no common commit when the upstream's whole history was rewritten.
     const base = (await checkout.run(["merge-base", local, upstream], [0, 1])).stdout || upstream;
     if (base === local) return false;
+    beforeChange();
     await checkout.run(["reset", "--hard", base]);
     return true;
   },

@@ -24,9 +24,10 @@ export const mercurial: Scm = {
     await checkout.run(["update", ...(filter.length === 0 ? ["--check"] : []), "-r", 'max(head() and branch("."))']);
   },
 
-  async stripOutgoing(checkout) {
+  async stripOutgoing(checkout, beforeChange) {
     const { stdout } = await checkout.run(["out", "-q", "-b", ".", "--template={rev}\\n"], FOUND_OR_NOT);
     if (!stdout) return false;
+    beforeChange();
     await checkout.run(["--config", "extensions.strip=", "strip", 'outgoing() and branch(".")']);
     return true;
   },

@@ -35,6 +35,6 @@ export interface Scm {
   hasIncoming?(checkout: Checkout): Promise<boolean>;
   pull(checkout: Checkout): Promise<unknown>;
   /** Discards the commits that the upstream lacks. True if there were any. */
-  stripOutgoing?(checkout: Checkout): Promise<boolean>;
+  stripOutgoing?(checkout: Checkout, beforeChange: () => void): Promise<boolean>;
   revisions?(checkout: Checkout): Promise<Revisions>;
 }
