@@ -245,6 +245,8 @@ describe("runner.yml", () => {
     ["opengrok: {lib: nowhere}", {}, /no .*opengrok\.jar/],
     ["sync: sync.yml", { RUNNER_SECRET: "short" }, /32 characters/],
     ["sync: sync.yml", { GROKGATE_TOKEN: "" }, /suggest scope/],
+    ["sync: sync.yml", { GROKGATE_TOKEN: "two\nlines" }, /^GROKGATE_TOKEN holds characters that no token has\.$/],
+    ["sync: sync.yml", { CF_ACCESS_CLIENT_ID: "id" }, /set both/],
     ["sync: sync.yml", { GROKGATE_URL: "" }, /name the gate/],
     [ldap("A_B").replace("bases: b", "bases: [ou=people,dc=com]"), {}, /split at its commas/],
     [ldap("hunter2"), {}, /name of an environment variable/],
@@ -261,6 +263,14 @@ describe("runner.yml", () => {
     const paths = [
       ...readFileSync(join(examples, "grokgate-runner.service"), "utf8").matchAll(/\/opt\/grokgate\/(\S+)/g),
     ];
-    expect(paths.map(([, path]) => existsSync(join(examples, "../..", path)))).toEqual([true, true]);
+    // What "npm install PACKAGE node@..." makes.
+    const { bin, devDependencies } = JSON.parse(readFileSync(join(examples, "../../package.json"), "utf8"));
+    expect(paths.map(([, path]) => path)).toEqual([
+      "node_modules/node/bin/node",
+      `node_modules/grokgate/${bin.grokgate}`,
+    ]);
+    expect(readFileSync(join(examples, "../../docs/runner.md"), "utf8")).toContain(
+      `npm install PACKAGE node@${devDependencies.node}`,
+    );
   });
 });
