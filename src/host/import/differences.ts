@@ -1,9 +1,11 @@
 /** Finds each place where an imported stack will not decide quite as it did under OpenGrok. */
+
 import { existsSync } from "node:fs";
 import type { Catalogue } from "../../catalogue/catalogue.ts";
 import { messageOf } from "../../lib/errors.ts";
 import { splitLines } from "../../lib/text.ts";
 import { FILE_BYTES_MAX } from "../../policy/bundle.ts";
+import type { EntryDocument } from "../../policy/document.ts";
 import { foldName } from "../../policy/identity.ts";
 import { parsePool } from "../../policy/ldap/config.ts";
 import { entryOn, type ListKind } from "../../policy/lists.ts";
@@ -53,7 +55,7 @@ const ALWAYS: [NoteKind, string][] = [
   ],
 ];
 
-export function noteDifferences({ plugins, entries }: ImportedStack, catalogue: Catalogue, notes: Notes): void {
+export function noteDifferences({ root, plugins, entries }: ImportedStack, catalogue: Catalogue, notes: Notes): void {
   if (plugins.length === 0)
     notes.add("todo", "There are no plugins, so this policy lets everyone in. Add a UserPlugin unless that is meant.");
   for (const plugin of plugins) {
@@ -91,7 +93,33 @@ export function noteDifferences({ plugins, entries }: ImportedStack, catalogue: 
       );
     }
   }
+  if (targetsUserPlugin(root)) {
+    notes.add(
+      "stricter",
+      "A user that a targeted UserPlugin or LdapUserPlugin finds counts for that question alone. OpenGrok kept them for later questions of the request or session.",
+    );
+  }
+  noteNesting(catalogue, notes);
   for (const [kind, text] of ALWAYS) notes.add(kind, text);
+}
+
+/** Whether a plugin that finds the user has targets, of its own or from a stack around it. */
+function targetsUserPlugin(entry: EntryDocument, isWithinTarget = false): boolean {
+  const isTargeted = isWithinTarget || Boolean(entry.forProjects ?? entry.forGroups);
+  if ("plugin" in entry) return isTargeted && (entry.plugin === "UserPlugin" || entry.plugin === "LdapUserPlugin");
+  return entry.stack.some((child) => targetsUserPlugin(child, isTargeted));
+}
+
+function noteNesting({ projects }: Catalogue, notes: Notes): void {
+  const paths = new Set(projects.map(({ path }) => path));
+  const isNested = (path: string): boolean =>
+    [...path.matchAll(/\//g)].some(({ index }) => index > 0 && paths.has(path.slice(0, index)));
+  const inner = projects.find(({ path }) => isNested(path));
+  if (!inner) return;
+  notes.add(
+    "stricter",
+    `Where a project lies inside another, as "${inner.name}" does, all must allow, and a folder with a closed project inside has no history and is not searched. In OpenGrok any one match decided.`,
+  );
 }
 
 function notePlugin({ label, kind, className, setup }: ImportedPlugin, notes: Notes): void {
