@@ -11,6 +11,8 @@ export interface SiteOptions {
   locationHint?: string;
 }
 
+const EXAMPLE_HOSTNAME = "code.example.com";
+
 const ENTRY = `import { createGate } from "grokgate";
 import { plugins } from "./plugins/index.ts";
 
@@ -25,11 +27,16 @@ const PLUGINS = `import type { CustomPlugins } from "grokgate";
 export const plugins: CustomPlugins = {};
 `;
 
-const POLICY = `# Who may see what. "grokgate check" tests this file, and "grokgate push" puts it in force.
+const policy = (
+  hostname = EXAMPLE_HOSTNAME,
+): string => `# Who may see what. "grokgate check" tests this file, and "grokgate push" puts it in force.
 version: 1
 
 # The e-mail addresses of those who may change the policy. No project rights come with that.
 admins: []
+
+# The console changes things only on a hostname of its own, which needs a second route in wrangler.toml.
+# hostnames: { console: console.${hostname} }
 
 pluginStack:
   # Everyone must sign in, here through Cloudflare Access. Nobody can until these two values are yours.
@@ -76,6 +83,11 @@ command = "npx --no grokgate upgrade --check"
 watch_dir = "plugins"
 `;
 
+const consoleRoute = (
+  hostname = EXAMPLE_HOSTNAME,
+): string => `# For "hostnames.console" in grokgate.yml, add a second route to that list:
+#   { pattern = "console.${hostname}", custom_domain = true }`;
+
 /** The package's own configuration, so that bindings and migrations are written down once. */
 function wranglerToml({ name, origin = "", hostname, jurisdiction, locationHint }: SiteOptions): string {
   const variables = [
@@ -88,7 +100,9 @@ function wranglerToml({ name, origin = "", hostname, jurisdiction, locationHint 
     .replace(/^name = .*/m, `name = "${name}"`)
     .replace(/^main = .*/m, 'main = "worker.ts"')
     .replace(/^ORIGIN_URL = .*/m, () => variables.filter(Boolean).join("\n"))
-    .replace(/^# (routes = .*)/m, (line, route) => (hostname ? route.replace("code.example.com", hostname) : line))
+    .replace(/^# (routes = .*)/m, (line, route) =>
+      [hostname ? route.replace(EXAMPLE_HOSTNAME, hostname) : line, consoleRoute(hostname)].join("\n"),
+    )
     .replaceAll(" docs/", " node_modules/grokgate/docs/");
   return own + BUILD_CHECK;
 }
@@ -98,7 +112,7 @@ export function siteFiles(options: SiteOptions): Record<string, string> {
   return {
     "wrangler.toml": wranglerToml(options),
     "worker.ts": ENTRY,
-    [DEFAULT_POLICY_FILE]: POLICY,
+    [DEFAULT_POLICY_FILE]: policy(options.hostname),
     "plugins/index.ts": PLUGINS,
     // Node loads the plugins to run a policy's tests, and the site's own package.json may well say "commonjs".
     "plugins/package.json": '{ "type": "module" }\n',
