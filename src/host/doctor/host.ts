@@ -54,7 +54,7 @@ function examineSources({ projects }: OriginLayout, sourceRoot: string | undefin
   return examineSymlinks(sourceRoot, projects);
 }
 
-/** OpenGrok runs every plugin that it finds there, whether its stack names it or not. */
+/** OpenGrok loads each plugin that it finds there, but asks only those that its stack names. The gate checks the stack. */
 function examinePluginFolder(layout: OriginLayout, dataRoot: string | undefined): Finding {
   const { pluginDirectory = `${layout.dataRoot}/../plugins` } = layout;
   const isDefault = resolve(pluginDirectory) === resolve(`${layout.dataRoot}/../plugins`);
@@ -73,9 +73,9 @@ function examinePluginFolder(layout: OriginLayout, dataRoot: string | undefined)
     return skipped("leftover-plugins", messageOf(error), "Run this as the user that OpenGrok runs as.");
   }
   if (files.length === 0) return ok("leftover-plugins", "OpenGrok's plugin directory holds no plugin.");
-  return problem(
+  return advice(
     "leftover-plugins",
-    `${resolve(folder)} still holds ${someOf(files)}. OpenGrok runs the plugins there even when its stack names none.`,
+    `${resolve(folder)} still holds ${someOf(files)}. OpenGrok loads the plugins there, but asks only those that its stack names.`,
     "Once the origin is private, move them away and restart Tomcat.",
   );
 }

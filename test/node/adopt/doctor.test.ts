@@ -99,7 +99,7 @@ describe("grokgate doctor", () => {
         /^problem origin-private: OpenGrok is reachable without the gate/,
         /^warning default-projects: .* secret/,
         /^problem leftover-plugins: .*my\.Plugin/,
-        /^problem leftover-plugins: .*Old\.class/,
+        /^advice leftover-plugins: .*Old\.class.* only those that its stack names/,
         /^problem symlinks: .*\npub\/door leads to the project secret$/,
         /^advice message-limit/,
         /^problem clock: The clock of the origin is 3\d{3} s behind/,
