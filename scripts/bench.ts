@@ -1,5 +1,5 @@
 // Measures one part of the product beside its peer. Each kind prints its own tables and returns its ratios.
-import { CommandError } from "../src/host/cli/command.ts";
+import { reportFailure } from "../src/host/cli/command.ts";
 import { importKind } from "./kinds.ts";
 
 const [kind, ...args] = process.argv.slice(2);
@@ -12,7 +12,5 @@ try {
   const ratios = await measure(args.filter((arg) => arg !== "--json"));
   console.log(args.includes("--json") ? JSON.stringify(ratios) : ratios);
 } catch (error) {
-  if (!(error instanceof CommandError)) throw error;
-  console.error(`bench ${kind}: ${error.message}`);
-  process.exitCode = error.exitCode;
+  process.exitCode = reportFailure(`bench ${kind}`, error);
 }

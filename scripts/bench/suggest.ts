@@ -2,12 +2,14 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { parseArgs } from "node:util";
+import { parseFlags } from "../../src/host/cli/flags.ts";
 import { readCorpus, unpackLinux } from "./suggest/corpus.ts";
 import { compareOverHttp, measureColdStart } from "./suggest/http.ts";
 import { compareWithLucene, luceneCommand } from "./suggest/lucene.ts";
 import { measureLargeBuild } from "./suggest/scale.ts";
 
+const USAGE =
+  "Usage: npm run bench -- suggest [--source DIR]... [--large-terms FILE] [--lib DIR] [--java FILE] [--json]";
 const OPTIONS = {
   source: { type: "string", multiple: true },
   "large-terms": { type: "string" },
@@ -16,7 +18,7 @@ const OPTIONS = {
 } as const;
 
 export async function measure(args: string[]): Promise<Record<string, unknown>> {
-  const { values } = parseArgs({ args, options: OPTIONS });
+  const { values } = parseFlags(args, USAGE, OPTIONS, 0);
   const lucene = luceneCommand(values);
   const folder = mkdtempSync(join(tmpdir(), "grokgate-bench-"));
   try {

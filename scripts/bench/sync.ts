@@ -1,13 +1,16 @@
 // Sync running mirror over Git projects with nothing incoming, beside the bare Git commands that the Python tools run.
 // CPU is user plus system time of the whole process tree. The mock web app runs in this process and is not counted.
+
 import { execFile } from "node:child_process";
 import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { parseArgs, promisify } from "node:util";
+import { promisify } from "node:util";
 import { CommandError } from "../../src/host/cli/command.ts";
+import { parseFlags } from "../../src/host/cli/flags.ts";
 import { findProgram } from "../../src/host/find-program.ts";
 import { Sandbox } from "../conformance/sync/sandbox.ts";
 
+const USAGE = "Usage: npm run bench -- sync [--rounds N] [--large PROJECTS] [--json]";
 const WORKERS = 2;
 const SMALL_COUNT = 100;
 const PIPELINE = `commands:
@@ -31,7 +34,7 @@ interface Cost {
 
 export async function measure(args: string[]): Promise<Record<string, number>> {
   const options = { rounds: { type: "string", default: "5" }, large: { type: "string", default: "1000" } } as const;
-  const { values } = parseArgs({ args, options });
+  const { values } = parseFlags(args, USAGE, options, 0);
   const [rounds, largeCount] = [Number(values.rounds), Number(values.large)];
   if (!(rounds >= 1 && largeCount >= 0))
     throw new CommandError("--rounds and --large take numbers; --large 0 skips that run");

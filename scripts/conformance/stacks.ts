@@ -1,8 +1,10 @@
 // Replays OpenGrok's recorded decisions, with the order of its plugin calls, through the policy loader and the judge.
+
 import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { EMPTY_CATALOGUE } from "../../src/catalogue/catalogue.ts";
 import { Site } from "../../src/catalogue/site.ts";
+import { messageOf } from "../../src/lib/errors.ts";
 import { splitLines } from "../../src/lib/text.ts";
 import { entityOf } from "../../src/policy/check.ts";
 import type { EntryDocument, PolicyDocument } from "../../src/policy/document.ts";
@@ -38,11 +40,11 @@ export async function replay(files: string[]): Promise<Replay> {
   const failures: string[] = [];
   let [passed, setAside] = [0, 0];
   for (const file of files) {
-    const world: World = JSON.parse(readFileSync(join(dirname(file), "stack-world.json"), "utf8"));
-    for (const line of splitLines(readFileSync(file, "utf8"))
-      .map((text) => text.trim())
-      .filter(Boolean)) {
-      const row: Row = JSON.parse(line);
+    const worldFile = join(dirname(file), "stack-world.json");
+    const world = parseAt<World>(worldFile, readFileSync(worldFile, "utf8"));
+    for (const [index, line] of splitLines(readFileSync(file, "utf8")).entries()) {
+      if (line.trim() === "") continue;
+      const row = parseAt<Row>(`${file}, line ${index + 1}`, line);
       if (row.unknownNames) {
         setAside++;
         continue;
@@ -53,6 +55,14 @@ export async function replay(files: string[]): Promise<Replay> {
     }
   }
   return { passed, failures, notes: [`${setAside} set aside: they name unknown targets, which the gate never widens`] };
+}
+
+function parseAt<T>(place: string, text: string): T {
+  try {
+    return JSON.parse(text.trim());
+  } catch (error) {
+    throw new Error(`${place}: ${messageOf(error)}`);
+  }
 }
 
 async function decideRow(row: Row, world: World): Promise<string> {

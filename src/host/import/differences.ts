@@ -106,8 +106,8 @@ export function noteDifferences({ root, plugins, entries }: ImportedStack, catal
 /** Whether a plugin that finds the user has targets, of its own or from a stack around it. */
 function targetsUserPlugin(entry: EntryDocument, isWithinTarget = false): boolean {
   const isTargeted = isWithinTarget || Boolean(entry.forProjects ?? entry.forGroups);
-  if ("plugin" in entry) return isTargeted && (entry.plugin === "UserPlugin" || entry.plugin === "LdapUserPlugin");
-  return entry.stack.some((child) => targetsUserPlugin(child, isTargeted));
+  if (entry.stack) return entry.stack.some((child) => targetsUserPlugin(child, isTargeted));
+  return isTargeted && (entry.plugin === "UserPlugin" || entry.plugin === "LdapUserPlugin");
 }
 
 function noteNesting({ projects }: Catalogue, notes: Notes): void {

@@ -34,7 +34,7 @@ export interface Scm {
   /** Without this, there is always taken to be something. */
   hasIncoming?(checkout: Checkout): Promise<boolean>;
   pull(checkout: Checkout): Promise<unknown>;
-  /** Discards the commits that the upstream lacks. True if there were any. */
+  /** Discards the commits that the upstream lacks. True if there were any, and only then is `beforeChange` called. */
   stripOutgoing?(checkout: Checkout, beforeChange: () => void): Promise<boolean>;
   revisions?(checkout: Checkout): Promise<Revisions>;
 }
