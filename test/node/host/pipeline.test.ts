@@ -100,6 +100,16 @@ describe.skipIf(!git).each([
 });
 
 describe.skipIf(!git)("the pipeline inside another program", () => {
+  it("owes the index after a strip that fails halfway, and none when there is nothing to strip", async () => {
+    const step = MIRROR_STEP.replace("-I", "-I, --strip-outgoing");
+    expect(await syncHere(await oneProject(step))).toMatchObject({ status: "unchanged", owed: false });
+    const box = await oneProject(step, { repo: { outgoing: true } });
+    // Git resets the files first, and then cannot move the branch.
+    await box.apply({ files: { "src/a/.git/refs/heads/main.lock": "" } });
+    expect(await syncHere(box)).toMatchObject({ status: "failed", owed: true });
+    expect(box.has("src/a/local.txt")).toBe(false);
+  });
+
   it("reports each step as it goes, with revisions and a log", async () => {
     const box = await oneProject(MIRROR_STEP, { repo: { incoming: true } });
     await box.apply({ stubs: { "bin/java": { stdout: "indexed 1 file\n" } } });

@@ -63,6 +63,23 @@ describe("projadm", () => {
     expect((await box.projadm(["-N", "-d", "a"])).exit).toBe(0);
   });
 
+  it("removes nothing when a real configuration cannot be read, and warns of any other XML", async () => {
+    const configuration = configurationXml({ projects: [{ name: "a" }] }, "token").slice(0, -40);
+    const box = await instance({ webapp: { configuration } });
+    const result = await box.projadm(["-d", "a"]);
+    expect([result.exit, result.stderr, box.has("src/a")]).toEqual([
+      1,
+      expect.stringContaining("cannot be read"),
+      true,
+    ]);
+    expect(requests(result).filter((line) => line.startsWith("DELETE"))).toEqual([]);
+    const other = await (await instance()).projadm(["-d", "a"]);
+    expect([other.exit, other.stdout]).toEqual([
+      0,
+      expect.stringContaining("Warning: The configuration gives no paths"),
+    ]);
+  });
+
   it("waits for another run on the same instance, so that neither uploads over the other's change", async () => {
     const box = await instance();
     box.script("bin/merge", 'touch merging; until [ -e go ]; do sleep 0.05; done; echo "<merged/>" >"$7"');

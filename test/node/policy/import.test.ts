@@ -29,6 +29,21 @@ const configuration = (stack, rest = "") =>
   `<?xml version="1.0" encoding="UTF-8"?>\n<java><object class="org.opengrok.indexer.configuration.Configuration">${rest}\n<void id="root" property="pluginStack">${stack}</void></object></java>`;
 const importing = (xml) => grokgate(["import", folder.write("in.xml", xml)]);
 
+it("notes targeted user plugins and nested projects only where there are any", async () => {
+  const target = set("forProjects", string("a"));
+  const within = (entry) =>
+    add(`<object class="${AUTH}.AuthorizationStack">${REQUIRED}${target}${set("stack", entry)}</object>`);
+  const nested = (path) => configurationXml({ projects: [{ name: "a" }, { name: "inner", path }] }, "token");
+  const notes = async (xml) => (await importing(xml)).stderr.match(/a targeted UserPlugin|as "inner" does|: error/g);
+  expect(
+    await notes(configuration(plugin("UserPlugin", REQUIRED) + plugin("TruePlugin", REQUIRED, target))),
+  ).toBeNull();
+  expect(await notes(configuration(plugin("UserPlugin", REQUIRED, target)))).toEqual(["a targeted UserPlugin"]);
+  expect(await notes(configuration(within(plugin("LdapUserPlugin", REQUIRED))))).toEqual(["a targeted UserPlugin"]);
+  expect(await notes(nested("/ab"))).toBeNull();
+  expect(await notes(nested("/a/b/c"))).toEqual(['as "inner" does']);
+});
+
 it("reads every spelling of flags and targets", async () => {
   const fromRoot = set("flag", '<void idref="root"><void id="f" property="flag"/></void><object idref="f"/>');
   const { stdout } = await importing(
