@@ -1,13 +1,14 @@
 // Starts one of the programs in OpenGrok's jar.
-import { delimiter, join } from "node:path";
+
+import { delimiter } from "node:path";
 import { ArgumentTypeError } from "argparse";
 import { CommandError } from "../cli/command.ts";
 import { locate } from "../process/locate.ts";
 import { describeFailure, runProcess } from "../process/run.ts";
 import type { ToolContext } from "../tools/context.ts";
 import { type CommonFlags, type Flag, type FlagTable, OLDER_DEBUG_FLAG } from "../tools/flags.ts";
-
 import { parseBoolean } from "../tools/patterns.ts";
+import { findJava } from "./find.ts";
 
 const INDEXER_CLASS = "org.opengrok.indexer.index.Indexer";
 /** Time for the indexer to close its index after SIGTERM. */
@@ -91,7 +92,9 @@ export async function runJava(flags: JavaFlags, run: JavaRun, context: ToolConte
   const classPath = [flags.jar, flags.classpath].filter(Boolean).join(delimiter);
   const target =
     flags.jar && !run.mainClass ? ["-jar", flags.jar] : ["-classpath", classPath, run.mainClass ?? INDEXER_CLASS];
-  const args = [flags.java ?? findJava(context), ...run.options, ...target, ...run.args];
+  const java = flags.java ?? findJava(context);
+  if (!java) throw new CommandError("cannot find java: give its path with -j, or set JAVA_HOME");
+  const args = [java, ...run.options, ...target, ...run.args];
   const variables = Object.fromEntries((flags.environment ?? []).map(splitVariable));
   context.redactor.learn(variables);
   context.redactor.learn({ token: run.args.find((_, index) => run.args[index - 1] === "--token") });
@@ -106,20 +109,11 @@ export async function runJava(flags: JavaFlags, run: JavaRun, context: ToolConte
   });
   if (result.exitCode === 0) return result.output;
   context.log.error(result.output);
-  throw new CommandError(describeFailure(args[0] ?? "java", result));
+  throw new CommandError(describeFailure(java, result));
 }
 
 function splitVariable(text: string): [string, string] {
   const at = text.indexOf("=");
   if (at < 1) throw new CommandError("-e needs NAME=value");
   return [text.slice(0, at), text.slice(at + 1)];
-}
-
-/** The system's choice first, as in OpenGrok's tools, so that a site keeps running the JVM that it ran before. */
-function findJava(context: ToolContext): string {
-  const { JAVA_HOME } = context.env;
-  const candidates = ["/etc/alternatives/java", ...(JAVA_HOME ? [join(JAVA_HOME, "bin", "java")] : []), "java"];
-  const java = candidates.map((candidate) => locate(candidate, context)).find(Boolean);
-  if (!java) throw new CommandError("cannot find java: give its path with -j, or set JAVA_HOME");
-  return java;
 }

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { CommandError } from "../cli/command.ts";
-import { findProgram } from "../find-program.ts";
+import { findJava } from "../java/find.ts";
 
 export interface JavaOptions {
   /** The folder with OpenGrok's jars: `lib/` of its distribution, or `WEB-INF/lib/` of the deployed application. */
@@ -16,8 +16,7 @@ export function javaCommand(source: string, options: JavaOptions, flags: string[
   if (!jars.some((jar) => jar.startsWith("lucene-core"))) {
     throw new CommandError(`${lib} has no lucene-core jar. Name OpenGrok's lib folder with --lib or OPENGROK_LIB.`);
   }
-  const { JAVA_HOME } = process.env;
-  const java = options.java ?? (JAVA_HOME ? join(JAVA_HOME, "bin", "java") : findProgram("java"));
+  const java = options.java ?? findJava({ cwd: process.cwd(), env: process.env }, { wantsJdk: true });
   if (!java) throw new CommandError("Java is missing. Install the JDK that OpenGrok uses, or name it with --java.");
   return [java, [...flags, "-cp", jars.map((jar) => join(lib, jar)).join(delimiter), source]];
 }
