@@ -1,4 +1,3 @@
-import { renameSync, writeFileSync } from "node:fs";
 import { messageOf } from "../../lib/errors.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { parseFlags, usageError } from "../cli/flags.ts";
@@ -6,6 +5,7 @@ import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
 import { readGateState } from "../policy/sides.ts";
 import { countsAtGate } from "../suggest/count-commands.ts";
 import { SuggestApi } from "../suggest/suggest-api.ts";
+import { replaceFile } from "../tools/replace-file.ts";
 import { BACKUP_FORMAT, type Backup } from "./file.ts";
 
 const USAGE = `Usage: grokgate backup FILE.json
@@ -33,8 +33,7 @@ export async function run(args: string[]): Promise<number> {
   };
   try {
     // An earlier backup of the same name stays whole until this one is.
-    writeFileSync(`${file}.${process.pid}.tmp`, JSON.stringify(backup), { mode: 0o600, flush: true });
-    renameSync(`${file}.${process.pid}.tmp`, file);
+    replaceFile(file, JSON.stringify(backup));
   } catch (error) {
     throw new CommandError(`cannot write ${file}: ${messageOf(error)}`);
   }

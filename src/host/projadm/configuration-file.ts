@@ -41,7 +41,7 @@ export function saveConfiguration(file: string, xml: Buffer): void {
   const path = realpathSync(file);
   const old = readFileSync(path);
   if (old.equals(xml)) return;
-  const stats = statSync(path);
-  replaceFile(`${path}.bak`, old, stats);
-  replaceFile(path, xml, stats);
+  const like = statSync(path);
+  replaceFile(`${path}.bak`, old, { like });
+  replaceFile(path, xml, { like });
 }

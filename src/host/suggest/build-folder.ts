@@ -1,11 +1,13 @@
 // Where built dictionaries wait to be published: a subfolder for each project, with its shards and `manifest.json`.
+
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import * as z from "zod";
 import { DictionaryBuilder } from "../../suggest/fst/dictionary-builder.ts";
 import { type Manifest, manifestSchema, shardIdsOf } from "../../suggest/manifest.ts";
 import { CommandError } from "../cli/command.ts";
+import { replaceFile } from "../tools/replace-file.ts";
 
 export interface Build {
   /** Empty on a site without projects. */
@@ -32,7 +34,7 @@ export class BuildFolder {
     mkdirSync(this.folder(project), { recursive: true, mode: 0o700 });
     return new DictionaryBuilder((bytes) => {
       const id = shardIdOf(bytes);
-      writeWhole(this.shardFile(project, id), bytes);
+      replaceFile(this.shardFile(project, id), bytes, { flush: false });
       return id;
     });
   }
@@ -41,10 +43,10 @@ export class BuildFolder {
   save(build: Build): void {
     const folder = this.folder(build.project);
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    writeWhole(join(folder, "manifest.json"), `${JSON.stringify(build, undefined, 2)}\n`);
+    replaceFile(join(folder, "manifest.json"), `${JSON.stringify(build, undefined, 2)}\n`, { flush: false });
     const kept = new Set(shardIdsOf(build.manifest).map((id) => `${id}.fst`));
     for (const file of readdirSync(folder)) {
-      if (/\.(fst|part)$/.test(file) && !kept.has(file)) rmSync(join(folder, file));
+      if (/\.(fst|part|tmp)$/.test(file) && !kept.has(file)) rmSync(join(folder, file));
     }
   }
 
@@ -99,10 +101,4 @@ function readBuild(file: string): Build {
     const reason = error instanceof z.ZodError ? z.prettifyError(error) : (error as Error).message;
     throw new CommandError(`${file} cannot be used, so build the project again: ${reason}`);
   }
-}
-
-function writeWhole(file: string, content: Uint8Array | string): void {
-  const part = `${file}.${process.pid}.part`;
-  writeFileSync(part, content);
-  renameSync(part, file);
 }

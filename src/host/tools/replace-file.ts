@@ -10,14 +10,25 @@ import {
   writeFileSync,
 } from "node:fs";
 
-/** Writes beside `path` and renames, so that a reader or a crash never sees half a file. `like` gives mode and owner. */
-export function replaceFile(path: string, content: string | Buffer, like?: Stats): void {
+interface ReplaceOptions {
+  /** Gives the mode and owner. Without it, only the owner can read the file. */
+  like?: Stats;
+  /** False saves the wait for the disk, for a file whose damage would be noticed and mended. */
+  flush?: boolean;
+}
+
+/** Writes beside `path` and renames, so that a reader or a crash never sees half a file. */
+export function replaceFile(
+  path: string,
+  content: string | Uint8Array,
+  { like, flush = true }: ReplaceOptions = {},
+): void {
   const draft = `${path}.${crypto.randomUUID()}.tmp`;
   const fd = openSync(draft, "wx", 0o600);
   try {
     writeFileSync(fd, content);
     if (like) copyAccess(fd, like);
-    fsyncSync(fd);
+    if (flush) fsyncSync(fd);
     renameSync(draft, path);
   } finally {
     closeSync(fd);
