@@ -1,28 +1,60 @@
-import { readFileSync, statSync } from "node:fs";
-import { formatBytes } from "../lib/bounded.ts";
+// Reads the files that people save. Each function throws CommandError, or ProblemsError for bytes that are no text.
+import { closeSync, openSync, readFileSync, readSync, statSync } from "node:fs";
+import { formatBytes, MB } from "../lib/bounded.ts";
 import { fileError } from "../lib/problems.ts";
-import { decodeText, EncodingError } from "../lib/text.ts";
+import { decodeText, EncodingError, splitLines } from "../lib/text.ts";
 import { CommandError } from "./cli/command.ts";
 
 const CAUSES: Record<string, string> = { ENOENT: "there is no such file", EACCES: "permission is denied" };
+const USER_FILE_BYTES_MAX = 16 * MB;
 
-/** @throws CommandError when the file cannot be read, or is over `bytesMax`. */
+/** A plain file of at most `bytesMax`. */
 export function readFileUpTo(path: string, bytesMax: number, shownAs = path): Buffer {
-  try {
+  return explainFailure(shownAs, () => {
     const stats = statSync(path);
     if (!stats.isFile()) throw new Error("it is not a plain file");
     if (stats.size > bytesMax) throw new Error(`it is over the limit of ${formatBytes(bytesMax)}`);
     return readFileSync(path);
+  });
+}
+
+/** A plain text file as an editor saved it. */
+export function readTextFile(path: string, bytesMax: number, shownAs = path): string {
+  return decode(readFileUpTo(path, bytesMax, shownAs), shownAs);
+}
+
+/** A text file for the host tools, which may be a pipe, as in `-H @<(vault read ...)`. Line ends become `\n`. */
+export function readUserFile(path: string): string {
+  const bytes = explainFailure(path, () => readStream(path, USER_FILE_BYTES_MAX));
+  return splitLines(decode(bytes, path)).join("\n");
+}
+
+function readStream(path: string, bytesMax: number): Buffer {
+  const [fd, bytes] = [openSync(path, "r"), Buffer.allocUnsafe(bytesMax + 1)];
+  try {
+    for (let length = 0; length <= bytesMax; ) {
+      const read = readSync(fd, bytes, length, bytes.length - length, null);
+      if (read === 0) return bytes.subarray(0, length);
+      length += read;
+    }
+    throw new Error(`it is larger than ${formatBytes(bytesMax)}`);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function explainFailure(shownAs: string, read: () => Buffer): Buffer {
+  try {
+    return read();
   } catch (error) {
     const { code = "", message } = error as NodeJS.ErrnoException;
     throw new CommandError(`cannot read ${shownAs}: ${CAUSES[code] ?? message}.`);
   }
 }
 
-/** A text file as an editor saved it. @throws CommandError, or ProblemsError for bytes that are no text. */
-export function readTextFile(path: string, bytesMax: number, shownAs = path): string {
+function decode(bytes: Buffer, shownAs: string): string {
   try {
-    return decodeText(readFileUpTo(path, bytesMax, shownAs));
+    return decodeText(bytes);
   } catch (error) {
     throw error instanceof EncodingError ? fileError(shownAs, error.line, error.message) : error;
   }

@@ -1,4 +1,5 @@
 // The suggest route over HTTP: the first keystroke of a new isolate, and requests a second beside a real OpenGrok.
+
 import { randomBytes } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -12,6 +13,7 @@ import type { JavaOptions } from "../../../src/host/suggest/java.ts";
 import { publishBuilds } from "../../../src/host/suggest/publish.ts";
 import { refreshSuggestions } from "../../../src/host/suggest/refresh.ts";
 import { SuggestApi } from "../../../src/host/suggest/suggest-api.ts";
+import { isLoopback } from "../../../src/lib/loopback.ts";
 import type { Suggestions } from "../../../src/suggest/lookup.ts";
 import { startOrigin } from "../../demo/origin/origin.ts";
 import { median, REPORT_RESULT, rate } from "../gate/load.ts";
@@ -79,7 +81,7 @@ export async function measureColdStart(termFile: string, folder: string): Promis
 export async function compareOverHttp(folder: string, java: JavaOptions): Promise<Record<string, number>> {
   const { OPENGROK_URL: url = "", ORIGIN_TOKEN: token, OPENGROK_DATA_ROOT: dataRoot } = process.env;
   const wrk = findProgram("wrk");
-  if (!/^(127\.[\d.]+|localhost|\[::1\])$/.test(URL.parse(url)?.hostname ?? "") || !token || !dataRoot || !wrk) {
+  if (!isLoopback(URL.parse(url)?.hostname ?? "") || !token || !dataRoot || !wrk) {
     console.log(
       "Requests a second need wrk, and an OpenGrok on loopback in OPENGROK_URL, ORIGIN_TOKEN and OPENGROK_DATA_ROOT.",
     );

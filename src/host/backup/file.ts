@@ -1,13 +1,11 @@
 /** A backup: one JSON file. Suggestion blobs are left out, since the next build makes them again. */
 import * as z from "zod";
 import { MB } from "../../lib/bounded.ts";
-import { messageOf } from "../../lib/errors.ts";
 import { LEVELS } from "../../messages/message.ts";
 import { incrementSchema } from "../../suggest/seeds.ts";
 import { savedSchedule } from "../../sync/saved.ts";
 import { savedTokens } from "../../tokens/saved.ts";
-import { CommandError } from "../cli/command.ts";
-import { readTextFile } from "../text-file.ts";
+import { readJsonFile } from "../json-file.ts";
 
 export const BACKUP_FORMAT = 1;
 const BACKUP_BYTES_MAX = 400 * MB;
@@ -29,12 +27,5 @@ const backupSchema = z.object({
 export type Backup = z.infer<typeof backupSchema>;
 
 export function readBackupFile(file: string): Backup {
-  const text = readTextFile(file, BACKUP_BYTES_MAX);
-  try {
-    return backupSchema.parse(JSON.parse(text));
-  } catch (error) {
-    const [issue] = error instanceof z.ZodError ? error.issues : [];
-    const reason = issue ? `${z.core.toDotPath(issue.path) || "the file"}: ${issue.message}` : messageOf(error);
-    throw new CommandError(`${file} is not a whole backup, so nothing was restored: ${reason}`);
-  }
+  return readJsonFile(file, BACKUP_BYTES_MAX, backupSchema, "is not a whole backup, so nothing was restored");
 }

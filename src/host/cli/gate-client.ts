@@ -4,6 +4,7 @@ import { MB, readText } from "../../lib/bounded.ts";
 import { messageOf } from "../../lib/errors.ts";
 import { formatProblem, type Problem } from "../../lib/problems.ts";
 import { accessHeaders, checkCredential } from "../credentials.ts";
+import { baseOf } from "../web-url.ts";
 import { CommandError } from "./command.ts";
 
 const TIMEOUT_MS = 60_000;
@@ -30,11 +31,9 @@ export class GateClient {
   readonly #headers: Record<string, string>;
 
   constructor(url: string, token: string, headers: Record<string, string> = {}) {
-    const parsed = URL.parse(url);
-    if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username) {
-      throw new CommandError("the gate's address must look like https://code.example.com/source.", 2);
-    }
-    this.url = parsed.origin + parsed.pathname.replace(/\/+$/, "");
+    const base = baseOf(url);
+    if (!base) throw new CommandError("the gate's address must look like https://code.example.com/source.", 2);
+    this.url = base;
     this.#headers = { ...headers, authorization: `Bearer ${checkCredential("GROKGATE_TOKEN", token) ?? ""}` };
   }
 

@@ -6,6 +6,7 @@ import { parseFlags, usageError } from "../cli/flags.ts";
 import { GateClient, GateError, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
 import { findWranglerFile, readWranglerFile } from "../site/wrangler-file.ts";
 import { checkDataRoot } from "../suggest/data-root.ts";
+import { isPlainWebUrl } from "../web-url.ts";
 import { examineBypass } from "./bypass.ts";
 import { examineHost, type Folders } from "./host.ts";
 
@@ -32,7 +33,7 @@ const FLAGS = {
 export async function run(args: string[]): Promise<number> {
   const { values } = parseFlags(args, USAGE, FLAGS, 0);
   const { origin: origins = [], "source-root": sourceRoot, "data-root": dataRoot } = values;
-  if (origins.some((text) => !/^https?:\/\/[^@?#]+$/.test(text) || !URL.canParse(text))) {
+  if (!origins.every(isPlainWebUrl)) {
     throw usageError(USAGE, "--origin must look like http://opengrok.example.com:8080/source.");
   }
   if (sourceRoot !== undefined && !existsSync(sourceRoot)) throw new CommandError(`there is no ${sourceRoot}.`, 2);

@@ -3,10 +3,11 @@ import { mkdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { messageOf } from "../../lib/errors.ts";
 import { connectionFromFlags, WebApp } from "../opengrok/web-app.ts";
+import { readUserFile } from "../text-file.ts";
 import type { ToolContext } from "../tools/context.ts";
-import { readUserFile, withTemporaryFiles } from "../tools/files.ts";
 import { toggle, WEB_APP_FLAGS, type WebAppFlags } from "../tools/flags.ts";
 import { runTool } from "../tools/run-tool.ts";
+import { withTemporaryFiles } from "../tools/temporary-files.ts";
 import { indexerOptions, type JavaFlags, javaFlagTable, runJava, words } from "./jvm.ts";
 
 export interface ReindexFlags extends JavaFlags, WebAppFlags {

@@ -7,6 +7,7 @@ import { ADMIN_TOKEN_LENGTH_MIN } from "../../tokens/token.ts";
 import { CommandError } from "../cli/command.ts";
 import { checkPolicyFile, findPlugins, requireValid } from "../policy/policy-file.ts";
 import { keepPushed } from "../policy/push.ts";
+import { parseWebUrl } from "../web-url.ts";
 import { type LocalGate, type LocalGateOptions, startLocalGate } from "./gate.ts";
 
 export interface LaunchOptions extends LocalGateOptions {
@@ -61,7 +62,7 @@ async function fireEachMinute(gate: LocalGate, signal: AbortSignal): Promise<voi
 }
 
 function checkSettings({ origin, variables = {} }: LaunchOptions): void {
-  if (!/^https?:$/.test(URL.parse(origin)?.protocol ?? "")) {
+  if (!parseWebUrl(origin)) {
     throw new CommandError("--origin must look like http://127.0.0.1:8080/source.", 2);
   }
   if (variables.ADMIN_TOKEN && variables.ADMIN_TOKEN.length < ADMIN_TOKEN_LENGTH_MIN) {

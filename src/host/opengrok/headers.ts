@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { CommandError } from "../cli/command.ts";
-import { readUserFile } from "../tools/files.ts";
+import { readUserFile } from "../text-file.ts";
 
 /** Names are in lower case, so that spreading one set over another settles every clash. */
 export type HeaderMap = Record<string, string>;

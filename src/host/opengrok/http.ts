@@ -1,7 +1,9 @@
 // HTTP as OpenGrok's API needs it. `node:http` is used because loading `fetch` costs more than a small run does.
+
 import type { Agent, IncomingMessage } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../lib/errors.ts";
+import { isLoopback } from "../../lib/loopback.ts";
 import { TIMER_MS_MAX } from "../process/run.ts";
 import { cached, type ToolContext } from "../tools/context.ts";
 import type { HeaderMap } from "./headers.ts";
@@ -26,15 +28,6 @@ export interface HttpAnswer {
   status: number;
   location: string | undefined;
   body: Buffer;
-}
-
-export function parseWebUrl(text: string): URL | undefined {
-  const url = URL.parse(text);
-  return url && /^https?:$/.test(url.protocol) ? url : undefined;
-}
-
-export function isLoopback(url: URL): boolean {
-  return ["localhost", "127.0.0.1", "[::1]"].includes(url.hostname);
 }
 
 /** Leaves out where a webhook's secret would be: the user, the query and, outside OpenGrok's API, most of the path. */
@@ -94,9 +87,9 @@ function transport(url: URL): Pick<typeof import("node:http"), "request" | "Agen
 }
 
 function agentFor(url: URL, context: ToolContext): Agent {
-  return cached(context, `agent ${url.protocol} ${isLoopback(url)}`, () => {
+  return cached(context, `agent ${url.protocol} ${isLoopback(url.hostname)}`, () => {
     const proxyEnv: Record<string, string> = {};
-    for (const [name, value] of Object.entries(isLoopback(url) ? {} : context.env)) {
+    for (const [name, value] of Object.entries(isLoopback(url.hostname) ? {} : context.env)) {
       if (value && /^https?_proxy$/i.test(name)) proxyEnv[name] = value.includes("://") ? value : `http://${value}`;
       if (value && /^no_proxy$/i.test(name)) proxyEnv[name] = value;
     }

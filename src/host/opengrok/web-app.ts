@@ -2,11 +2,12 @@
 
 import { isAbsolute, resolve } from "node:path";
 import { CommandError } from "../cli/command.ts";
+import { readUserFile } from "../text-file.ts";
 import { cached, type ToolContext } from "../tools/context.ts";
-import { readUserFile } from "../tools/files.ts";
 import type { WebAppFlags } from "../tools/flags.ts";
+import { parseWebUrl } from "../web-url.ts";
 import { type HeaderMap, headersFromFlag } from "./headers.ts";
-import { describeRefusal, type HttpAnswer, isLoopback, parseWebUrl, send } from "./http.ts";
+import { describeRefusal, type HttpAnswer, send } from "./http.ts";
 
 /** Where the web app is, and how to talk to it. */
 export interface Connection {
@@ -38,10 +39,13 @@ export function headersFor(url: URL, { uri, headers, token }: Connection, own: H
   return { ...(takesToken && { authorization: `Bearer ${token}` }), ...own, ...headers };
 }
 
+/** Not all of loopback: 127.0.0.2 can be another instance on the same port. */
+const LOCALHOST_ADDRESSES = ["127.0.0.1", "[::1]"];
+
 /** One spelling for all the ways to write an instance's address, to name its locks and state. */
 export function instanceName(uri: string): string {
   const url = new URL(uri);
-  return `${isLoopback(url) ? "localhost" : url.hostname}:${url.port}${url.pathname.replace(/\/+$/, "")}`;
+  return `${LOCALHOST_ADDRESSES.includes(url.hostname) ? "localhost" : url.hostname}:${url.port}${url.pathname.replace(/\/+$/, "")}`;
 }
 
 const projectPath = (project: string): string => `projects/${encodeURIComponent(project)}`;

@@ -5,8 +5,8 @@ import { CommandError } from "../cli/command.ts";
 
 import { describeFailure, runProcess } from "../process/run.ts";
 import type { ToolContext } from "../tools/context.ts";
-import { withTemporaryFiles } from "../tools/files.ts";
 import { replaceFile } from "../tools/replace-file.ts";
+import { withTemporaryFiles } from "../tools/temporary-files.ts";
 
 export interface Merge {
   /** The merge program with its leading arguments, the read-only file last. */

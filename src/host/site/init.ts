@@ -5,6 +5,7 @@ import { messageOf } from "../../lib/errors.ts";
 import { JURISDICTIONS, LOCATION_HINTS } from "../../lib/places.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { parseFlags, usageError } from "../cli/flags.ts";
+import { isPlainWebUrl } from "../web-url.ts";
 import { type SiteOptions, siteFiles } from "./templates.ts";
 
 const USAGE = `Usage: grokgate init [--origin URL] [--hostname NAME] [--name NAME]
@@ -69,11 +70,7 @@ function readOptions(args: string[]): SiteOptions {
     (text) => /^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/.test(text),
     "--name takes lower-case letters, digits and dashes.",
   );
-  check(
-    origin,
-    (text) => /^https?:\/\/[^\s@?#]+$/.test(text) && URL.canParse(text),
-    "--origin must look like https://opengrok.example.com/source.",
-  );
+  check(origin, isPlainWebUrl, "--origin must look like https://opengrok.example.com/source.");
   check(
     hostname,
     (text) => /^[a-z\d-]+(\.[a-z\d-]+)+$/i.test(text),

@@ -7,8 +7,10 @@ import { Tally } from "../../suggest/tally.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { GateClient } from "../cli/gate-client.ts";
 import { checkCredential } from "../credentials.ts";
-import { countsAtOrigin, formatBackup, readBackup } from "./backup.ts";
+import { baseOf } from "../web-url.ts";
+import { formatBackup, readBackup } from "./backup.ts";
 import type { Flags } from "./command.ts";
+import { countsAtOrigin } from "./origin-counts.ts";
 import { inGroups } from "./publish.ts";
 import { chosen } from "./refresh.ts";
 import { SuggestApi } from "./suggest-api.ts";
@@ -36,11 +38,9 @@ export async function countsAtGate(api: SuggestApi, names?: string[]): Promise<I
 function fromOrigin(origin: string, names: string[] | undefined): Promise<Increment[]> {
   const token = checkCredential("ORIGIN_TOKEN", process.env.ORIGIN_TOKEN);
   if (!token) throw new CommandError("set ORIGIN_TOKEN to one of OpenGrok's API tokens.", 2);
-  const url = URL.parse(origin);
-  if (!url || !/^https?:$/.test(url.protocol) || url.username) {
-    throw new CommandError("--from-origin must look like http://localhost:8080/source.", 2);
-  }
-  return countsAtOrigin(url.origin + url.pathname, token, names);
+  const base = baseOf(origin);
+  if (!base) throw new CommandError("--from-origin must look like http://localhost:8080/source.", 2);
+  return countsAtOrigin(base, token, names);
 }
 
 export async function importCounts(names: string[] | undefined, flags: Flags): Promise<number> {

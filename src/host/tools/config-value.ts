@@ -2,8 +2,8 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, type Scalar } from "yaml";
 import { misspeltFrom, suggestOneOf } from "../../lib/nearest.ts";
 import { CommandError } from "../cli/command.ts";
+import { readUserFile } from "../text-file.ts";
 import { type ParsedFile, parseConfigText, pythonText } from "./config-syntax.ts";
-import { readUserFile } from "./files.ts";
 import { parseBoolean } from "./patterns.ts";
 
 /** Bounds what anchors that refer to each other, or to themselves, can expand to. */
