@@ -1,8 +1,10 @@
 // Real identifiers with OpenGrok's weights, from a source tree.
+
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { CommandError } from "../../../src/host/cli/command.ts";
+import { termWeight } from "../../../src/host/suggest/index-terms.ts";
 import { compareTerms } from "../../../src/suggest/fst/bytes.ts";
 
 export interface CorpusTerm {
@@ -39,7 +41,7 @@ export function readCorpus(folders: string[]): CorpusTerm[] {
     }
   }
   return [...counts]
-    .map(([term, documents]) => ({ term, documents, weight: Math.trunc((documents / total) * 1000) }))
+    .map(([term, documents]) => ({ term, documents, weight: termWeight(documents, total) }))
     .sort((a, b) => compareTerms(a.term, b.term));
 }
 

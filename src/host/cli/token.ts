@@ -1,5 +1,6 @@
 import type { TokenReport } from "../../admin/protocol.ts";
 import { suggestOneOf } from "../../lib/nearest.ts";
+import { spanMs } from "../../sync/span.ts";
 import { SCOPES } from "../../tokens/token.ts";
 import { CommandError, print } from "./command.ts";
 import { parseFlags, usageError } from "./flags.ts";
@@ -18,8 +19,6 @@ GROKGATE_TOKEN is itself a token, or when a scope other than read is asked for.
   --expires    A number with s, m, h or d; 366d at most
   --json       Print JSON
 ${REMOTE_HELP}`;
-
-const SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
 
 const FLAGS = {
   ...URL_FLAG,
@@ -62,8 +61,10 @@ async function create(
   const scopes = (flags.scope ?? ["read"]).flatMap((scope) => scope.split(",")).map((scope) => scope.trim());
   const wrong = scopes.find((scope) => !SCOPES.some((known) => known === scope));
   if (wrong !== undefined) throw new CommandError(`there is no scope "${wrong}". ${suggestOneOf(wrong, SCOPES)}`, 2);
-  const [, count, unit = ""] = /^(\d{1,9})([smhd])$/.exec(flags.expires) ?? [];
-  if (!count) throw usageError(USAGE, "--expires takes a number and a unit, such as 30d.");
+  // The count is read apart, since a year in seconds has more digits than a span may.
+  const [, count, unit = ""] = /^(\d{1,9})(\D)$/.exec(flags.expires) ?? [];
+  const unitMs = count && spanMs(`1${unit}`);
+  if (!unitMs) throw usageError(USAGE, "--expires takes a number and a unit, such as 30d.");
   if (flags.service && flags.personal) throw usageError(USAGE, "a token is either --service or --personal.");
   const gate = GateClient.from(flags.url);
   const isService =
@@ -71,7 +72,7 @@ async function create(
     (flags.service ||
       scopes.some((scope) => scope !== "read") ||
       (await gate.call<{ via: string }>("GET", "/whoami")).via === "token");
-  const lifetimeSeconds = Number(count) * (SECONDS[unit] ?? 0);
+  const lifetimeSeconds = (Number(count) * unitMs) / 1000;
   return gate.call("POST", "/tokens", { name, kind: isService ? "service" : "personal", scopes, lifetimeSeconds });
 }
 

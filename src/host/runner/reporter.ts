@@ -1,7 +1,9 @@
 /** Tells the gate of the runner's jobs: at once when something happens, and as a heartbeat otherwise. */
+
 import { messageOf } from "../../lib/errors.ts";
 import { REPORTS_PATH, type Report, receiptSchema } from "../../sync/protocol.ts";
 import { type Channel, signedPost } from "../../sync/signing.ts";
+import { inGroups } from "../in-groups.ts";
 import type { JobBook } from "./job-book.ts";
 
 const TIMEOUT_MS = 10_000;
@@ -53,7 +55,7 @@ export class Reporter {
   }
 
   #batches(): Report[][] {
-    return [...Map.groupBy(this.#book.reports(), (_, at) => Math.floor(at / REPORTS_PER_CALL)).values()];
+    return inGroups(this.#book.reports(), REPORTS_PER_CALL);
   }
 
   #sendIn(delayMs: number): void {

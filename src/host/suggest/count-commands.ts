@@ -7,11 +7,11 @@ import { Tally } from "../../suggest/tally.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { GateClient } from "../cli/gate-client.ts";
 import { checkCredential } from "../credentials.ts";
+import { inGroups } from "../in-groups.ts";
 import { baseOf } from "../web-url.ts";
 import { formatBackup, readBackup } from "./backup.ts";
 import type { Flags } from "./command.ts";
 import { countsAtOrigin } from "./origin-counts.ts";
-import { inGroups } from "./publish.ts";
 import { chosen } from "./refresh.ts";
 import { SuggestApi } from "./suggest-api.ts";
 

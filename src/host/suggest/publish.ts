@@ -1,8 +1,10 @@
 // Uploads built dictionaries and switches the gate over to them.
+
 import { encodeBlob, packShards } from "../../suggest/blob.ts";
 import { allShards } from "../../suggest/fst/dictionary.ts";
 import type { Publication } from "../../suggest/manifest.ts";
 import type { ProjectStatus } from "../../suggest/status.ts";
+import { inGroups } from "../in-groups.ts";
 import type { Build, BuildFolder } from "./build-folder.ts";
 import type { SuggestApi } from "./suggest-api.ts";
 
@@ -14,10 +16,6 @@ export interface Uploaded {
 
 const IDS_PER_REQUEST = 10_000;
 const PROJECTS_PER_REQUEST = 200;
-
-export function inGroups<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size));
-}
 
 /** Until the last step nothing that a viewer gets changes. Shards that the gate has already are not sent. */
 export async function publishBuilds(

@@ -1,5 +1,6 @@
 // What a person, cron and a script each see. A terminal gets progress and a table, cron gets only what went wrong,
 // and `--json` gets one object on stdout with everything else on stderr.
+import { formatTable } from "../cli/table.ts";
 import { LEVELS, type LogSink } from "./log.ts";
 
 const CLEAR_LINE = "\r\u001b[K";
@@ -89,13 +90,6 @@ function table(shown: ProjectOutcome[], all: ProjectOutcome[]): string {
     [project, status, `${(durationMs / 1000).toFixed(1)} s`, cause].map(printable),
   );
   rows.unshift(["PROJECT", "RESULT", "TIME", "CAUSE"]);
-  const widths = [0, 1, 2].map((column) => rows.reduce((width, row) => Math.max(width, row[column]?.length ?? 0), 0));
-  const lines = rows.map((row) =>
-    row
-      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-      .join("  ")
-      .trimEnd(),
-  );
   const counts = [...Map.groupBy(all, ({ status }) => status)].map(([status, { length }]) => `${length} ${status}`);
-  return `${lines.join("\n")}\n\n${all.length} project${all.length === 1 ? "" : "s"}: ${counts.join(", ")}\n`;
+  return `${formatTable(rows)}\n\n${all.length} project${all.length === 1 ? "" : "s"}: ${counts.join(", ")}\n`;
 }
