@@ -1,8 +1,8 @@
 /** Publishes suggestions for a stand-in origin, which has files but no index. */
 import type { GateClient } from "../../src/host/cli/gate-client.ts";
+import { withBuildFolder } from "../../src/host/suggest/build-folder.ts";
 import { termWeight } from "../../src/host/suggest/index-terms.ts";
 import { publishBuilds } from "../../src/host/suggest/publish.ts";
-import { withBuildFolder } from "../../src/host/suggest/refresh.ts";
 import { SuggestApi } from "../../src/host/suggest/suggest-api.ts";
 import { compareTerms } from "../../src/suggest/fst/bytes.ts";
 import { MANIFEST_FORMAT, type Manifest } from "../../src/suggest/manifest.ts";

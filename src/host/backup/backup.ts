@@ -2,7 +2,7 @@ import { messageOf } from "../../lib/errors.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { parseFlags, usageError } from "../cli/flags.ts";
 import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
-import { readGateState } from "../policy/sides.ts";
+import { readGateState } from "../policy/gate-state.ts";
 import { countsAtGate } from "../suggest/count-commands.ts";
 import { SuggestApi } from "../suggest/suggest-api.ts";
 import { replaceFile } from "../tools/replace-file.ts";

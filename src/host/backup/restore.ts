@@ -1,9 +1,9 @@
 import { CommandError, print } from "../cli/command.ts";
 import { parseFlags, usageError } from "../cli/flags.ts";
 import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
+import { readGateState } from "../policy/gate-state.ts";
 import { DEFAULT_POLICY_FILE, importPlugins } from "../policy/policy-file.ts";
 import { publish } from "../policy/publish.ts";
-import { readGateState } from "../policy/sides.ts";
 import { restoreCounts } from "../suggest/count-commands.ts";
 import { SuggestApi } from "../suggest/suggest-api.ts";
 import { type Backup, readBackupFile } from "./file.ts";

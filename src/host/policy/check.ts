@@ -3,8 +3,9 @@ import { hasErrors } from "../../lib/problems.ts";
 import { print } from "../cli/command.ts";
 import { parseFlags } from "../cli/flags.ts";
 import { GateClient } from "../cli/gate-client.ts";
+import { directoryFromHere } from "./directory.ts";
 import { checkPolicyFile, DEFAULT_POLICY_FILE, printProblems, requireValid } from "./policy-file.ts";
-import { directoryFromHere, readCatalogueFile, SOURCE_FLAGS, SOURCE_HELP } from "./sides.ts";
+import { readCatalogueFile, SOURCE_FLAGS, SOURCE_HELP } from "./sides.ts";
 
 const USAGE = `Usage: grokgate check [FILE] [--catalogue FILE.xml | --url URL] [--allow-unknown]
 

@@ -5,8 +5,9 @@ import { print } from "../cli/command.ts";
 import { parseFlags, usageError } from "../cli/flags.ts";
 import { GateClient } from "../cli/gate-client.ts";
 import { formatTable } from "../cli/table.ts";
+import { directoryFromHere } from "./directory.ts";
 import { DEFAULT_POLICY_FILE } from "./policy-file.ts";
-import { directoryFromHere, readCatalogueFile, SOURCE_FLAGS, SOURCE_HELP, sideOfFile } from "./sides.ts";
+import { readCatalogueFile, SOURCE_FLAGS, SOURCE_HELP, sideOfFile } from "./sides.ts";
 
 const USAGE = `Usage: grokgate explain [FILE] --user NAME (--project NAME | --group NAME)
 

@@ -7,8 +7,9 @@ import type { CustomPlugins } from "../../policy/plugins/custom.ts";
 import { print } from "../cli/command.ts";
 import type { GateClient } from "../cli/gate-client.ts";
 import { formatDifference } from "./difference.ts";
+import { type GateState, readGateState } from "./gate-state.ts";
 import { checkPolicyFile, importPlugins, printProblems, requireValid } from "./policy-file.ts";
-import { type GateState, readGateState, sideOfBundle } from "./sides.ts";
+import { sideOfBundle } from "./sides.ts";
 
 const NAMES_SHOWN_MAX = 20;
 

@@ -3,9 +3,9 @@ import { CommandError, print } from "../cli/command.ts";
 import { parseFlags, usageError } from "../cli/flags.ts";
 import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
 import { formatTable } from "../cli/table.ts";
+import { readGateState } from "./gate-state.ts";
 import { DEFAULT_POLICY_FILE, importPlugins } from "./policy-file.ts";
 import { publish } from "./publish.ts";
-import { readGateState } from "./sides.ts";
 
 const USAGE = `Usage: grokgate rollback [VERSION] [--allow-unknown] [--dry-run]
        grokgate rollback --list

@@ -3,20 +3,13 @@ import type { CatalogueReport } from "../../admin/protocol.ts";
 import type { Catalogue } from "../../catalogue/catalogue.ts";
 import { catalogueOf } from "../../catalogue/configuration.ts";
 import { Site } from "../../catalogue/site.ts";
-import type { PolicyVersion } from "../../control/stored.ts";
 import { ProblemsError } from "../../lib/problems.ts";
 import type { Bundle } from "../../policy/bundle.ts";
 import type { Side } from "../../policy/diff.ts";
 import { parsePolicy } from "../../policy/document.ts";
-import type { DirectoryFor } from "../../policy/judge.ts";
-import { requestDirectory } from "../../policy/ldap/cache.ts";
-import { NO_DIRECTORY } from "../../policy/ldap/directory.ts";
-import { ServerPools } from "../../policy/ldap/pools.ts";
-import { relayTransport } from "../../policy/ldap/relay-transport.ts";
-import { socketTransport } from "../../policy/ldap/socket-transport.ts";
 import { loadPolicy } from "../../policy/load.ts";
 import type { CustomPlugins } from "../../policy/plugins/custom.ts";
-import { type GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
+import { REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
 import { readConfiguration, withXmlErrors } from "../import/xml-file.ts";
 import { checkPolicyFile, offlineSources } from "./policy-file.ts";
 
@@ -52,44 +45,4 @@ export async function sideOfBundle(
     offlineSources(plugins, (path) => bundle.files[path] ?? ""),
   );
   return { policy, site: new Site(document, catalogue, guard) };
-}
-
-export interface GateState {
-  /** Newest first. */
-  versions: PolicyVersion[];
-  inForce?: Bundle;
-  report: CatalogueReport;
-}
-
-export async function readGateState(gate: GateClient): Promise<GateState> {
-  const { versions } = await gate.call<{ versions: PolicyVersion[] }>("GET", "/policy");
-  const [inForce, report] = await Promise.all([
-    versions[0] && gate.call<Bundle>("GET", `/policy/${versions[0].version}`),
-    gate.call<CatalogueReport>("GET", "/catalogue?refresh=true"),
-  ]);
-  return { versions, inForce, report };
-}
-
-/** With `isWanted`, a directory that is asked from this machine, once for each distinct search. */
-export function directoryFromHere(isWanted: boolean | undefined): DirectoryFor {
-  if (!isWanted) return () => NO_DIRECTORY;
-  const pools = new ServerPools({
-    transport: relayTransport(
-      process.env,
-      socketTransport((name) => process.env[name]),
-    ),
-    now: Date.now,
-    callHook: () => {},
-  });
-  // A dead pool stays paused, or each of thousands of users would wait out its timeouts.
-  return (_, deadlineMs) =>
-    requestDirectory(
-      "",
-      () => "",
-      deadlineMs,
-      async ({ pool, search }) => ({
-        entries: await pools.search({ ...pool, intervalMs: Infinity }, search),
-        ageMs: 0,
-      }),
-    );
 }

@@ -7,11 +7,11 @@ import { CommandError, print } from "../cli/command.ts";
 import { GateClient } from "../cli/gate-client.ts";
 import { listenForStop } from "../process/stop.ts";
 import { type BuildOutcome, buildFromIndexes, buildFromLists } from "./build.ts";
-import { type Build, BuildFolder } from "./build-folder.ts";
+import { type Build, BuildFolder, withBuildFolder } from "./build-folder.ts";
 import type { Flags } from "./command.ts";
 import { findIndexes } from "./data-root.ts";
 import { publishBuilds } from "./publish.ts";
-import { chosen, type Outcome, type Refreshed, refreshSuggestions, withBuildFolder } from "./refresh.ts";
+import { chosen, type Outcome, type Refreshed, refreshSuggestions } from "./refresh.ts";
 import { SuggestApi } from "./suggest-api.ts";
 
 export const shownName = (project: string): string => project || "(the whole site)";

@@ -1,7 +1,8 @@
 // Where built dictionaries wait to be published: a subfolder for each project, with its shards and `manifest.json`.
 
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import * as z from "zod";
 import { DictionaryBuilder } from "../../suggest/fst/dictionary-builder.ts";
@@ -100,5 +101,18 @@ function readBuild(file: string): Build {
   } catch (error) {
     const reason = error instanceof z.ZodError ? z.prettifyError(error) : (error as Error).message;
     throw new CommandError(`${file} cannot be used, so build the project again: ${reason}`);
+  }
+}
+
+/** Without `out`, the folder is temporary. */
+export async function withBuildFolder<T>(
+  out: string | undefined,
+  use: (folder: BuildFolder) => Promise<T>,
+): Promise<T> {
+  const root = out ?? mkdtempSync(join(tmpdir(), "grokgate-suggest-"));
+  try {
+    return await use(new BuildFolder(root));
+  } finally {
+    if (out === undefined) rmSync(root, { recursive: true, force: true });
   }
 }

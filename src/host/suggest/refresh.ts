@@ -1,14 +1,13 @@
 // Brings the gate's suggestions up to date with a data root: what a runner does after indexing.
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { needsBuild, type ProjectStatus } from "../../suggest/status.ts";
 import { CommandError } from "../cli/command.ts";
 import { type BuildOptions, buildFromIndexes } from "./build.ts";
-import { type Build, BuildFolder } from "./build-folder.ts";
+import { type Build, withBuildFolder } from "./build-folder.ts";
 import { checkDataRoot, indexFolder, indexVersion } from "./data-root.ts";
 import { publishBuilds, type Uploaded } from "./publish.ts";
 import type { SuggestApi } from "./suggest-api.ts";
+
+export { withBuildFolder };
 
 export interface RefreshOptions extends BuildOptions {
   dataRoot: string;
@@ -68,16 +67,4 @@ export function chosen(all: ProjectStatus[], names: readonly string[] | undefine
     if (!project) throw new CommandError(`the gate knows no project "${name}".`);
     return project;
   });
-}
-
-export async function withBuildFolder<T>(
-  out: string | undefined,
-  use: (folder: BuildFolder) => Promise<T>,
-): Promise<T> {
-  const root = out ?? mkdtempSync(join(tmpdir(), "grokgate-suggest-"));
-  try {
-    return await use(new BuildFolder(root));
-  } finally {
-    if (out === undefined) rmSync(root, { recursive: true, force: true });
-  }
 }
