@@ -84,8 +84,12 @@ class Jobs {
 
   accept(jobs: Job[]): void {
     if (this.#book.jobs.length + jobs.length > JOBS_MAX) throw new CallRefusal(503, "it holds too many jobs");
-    this.#book.accept(jobs);
-    this.#reporter.notify();
+    try {
+      this.#book.accept(jobs);
+    } finally {
+      // With the disk full, some of them may have been stored and have failed.
+      this.#reporter.notify();
+    }
   }
 
   async close(): Promise<void> {
