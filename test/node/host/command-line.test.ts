@@ -2,7 +2,7 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { afterAll, expect, it, onTestFinished } from "vitest";
 import { parse } from "yaml";
 import { json, serve } from "../../../scripts/demo/serve.ts";
@@ -10,7 +10,7 @@ import { HelpRequest } from "../../../src/host/cli/command.ts";
 import { parseFlags } from "../../../src/host/cli/flags.ts";
 import { GateClient } from "../../../src/host/cli/gate-client.ts";
 import { siteFiles } from "../../../src/host/site/templates.ts";
-import { ROOT, scratchFolder } from "../../support/cli.ts";
+import { grokgate, ROOT, scratchFolder } from "../../support/cli.ts";
 
 const folder = scratchFolder();
 afterAll(folder.remove);
@@ -61,6 +61,15 @@ it.each([
   expect(readdirSync(TMPDIR)).toHaveLength(1);
   child.kill(signal);
   expect([(await once(child, "close"))[0], readdirSync(TMPDIR)]).toEqual([exitCode, []]);
+});
+
+it("leaves no draft behind when a backup cannot be put in place", async () => {
+  const empty = { versions: [{ version: 1 }], messages: [], projects: [] };
+  const gate = await serve(() => json(empty));
+  onTestFinished(gate.close);
+  const taken = dirname(folder.write("backups/taken/file", ""));
+  const { stderr } = await grokgate(["backup", taken], { env: { GROKGATE_URL: gate.base, GROKGATE_TOKEN: "t" } });
+  expect([stderr, readdirSync(dirname(taken))]).toEqual([expect.stringContaining("cannot write"), ["taken"]]);
 });
 
 it("writes the console's hostname and route into a new site, as comments", () => {
