@@ -1,11 +1,15 @@
 /** Calls a gate's own API from the command line. */
+
 import { MB, readText } from "../../lib/bounded.ts";
 import { messageOf } from "../../lib/errors.ts";
 import { formatProblem, type Problem } from "../../lib/problems.ts";
+import { accessHeaders, checkCredential } from "../credentials.ts";
+import { baseOf } from "../web-url.ts";
 import { CommandError } from "./command.ts";
 
 const TIMEOUT_MS = 60_000;
 const ANSWER_BYTES_MAX = 64 * MB;
+const CONTEXT_PATH_HINT = "Does the address end in the context path?";
 
 export const URL_FLAG = { url: { type: "string" } } as const;
 export const REMOTE_HELP = `  --url URL    The gate, with its context path; or set GROKGATE_URL
@@ -27,30 +31,26 @@ export class GateClient {
   readonly #headers: Record<string, string>;
 
   constructor(url: string, token: string, headers: Record<string, string> = {}) {
-    const parsed = URL.parse(url);
-    if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username) {
-      throw new CommandError("the gate's address must look like https://code.example.com/source.", 2);
-    }
-    if (/[^!-~]/.test(token)) throw new CommandError("GROKGATE_TOKEN holds characters that no token has.", 2);
-    this.url = parsed.origin + parsed.pathname.replace(/\/+$/, "");
-    this.#headers = { ...headers, authorization: `Bearer ${token}` };
+    const base = baseOf(url);
+    if (!base) throw new CommandError("the gate's address must look like https://code.example.com/source.", 2);
+    this.url = base;
+    this.#headers = { ...headers, authorization: `Bearer ${checkCredential("GROKGATE_TOKEN", token) ?? ""}` };
   }
 
   /** The client that `--url` and the environment describe. */
   static from(url: string | undefined): GateClient {
-    const { GROKGATE_URL, GROKGATE_TOKEN, CF_ACCESS_CLIENT_ID: id, CF_ACCESS_CLIENT_SECRET: secret } = process.env;
+    const { GROKGATE_URL, GROKGATE_TOKEN } = process.env;
     const address = url ?? GROKGATE_URL;
     if (!address) throw new CommandError("which gate? Pass --url, or set GROKGATE_URL.", 2);
     if (!GROKGATE_TOKEN?.trim())
       throw new CommandError("set GROKGATE_TOKEN to the admin token, a gate token or your own JWT.", 2);
-    const access =
-      id && secret ? { "cf-access-client-id": id.trim(), "cf-access-client-secret": secret.trim() } : undefined;
-    return new GateClient(address, GROKGATE_TOKEN.trim(), access);
+    return new GateClient(address, GROKGATE_TOKEN, accessHeaders(process.env));
   }
 
-  /** @param path under `_grokgate/v1`. @throws GateError */
-  async call<T>(method: string, path: string, body?: unknown): Promise<T> {
+  /** @param path under `_grokgate/v1`. @throws GateError, or the reason of `signal`. */
+  async call<T>(method: string, path: string, body?: unknown, signal?: AbortSignal): Promise<T> {
     const isBytes = body instanceof Uint8Array;
+    const timeout = AbortSignal.timeout(TIMEOUT_MS);
     let response: Response;
     let text: string;
     try {
@@ -59,25 +59,47 @@ export class GateClient {
         headers: { ...this.#headers, "content-type": isBytes ? "application/octet-stream" : "application/json" },
         body: body === undefined || isBytes ? body : JSON.stringify(body),
         redirect: "manual",
-        signal: AbortSignal.timeout(TIMEOUT_MS),
+        signal: signal ? AbortSignal.any([signal, timeout]) : timeout,
       });
       text = await readText(response.body, ANSWER_BYTES_MAX);
     } catch (error) {
+      signal?.throwIfAborted();
       throw new GateError(0, `cannot reach ${this.url}: ${messageOf((error as Error).cause ?? error)}`);
     }
     if (response.status === 204) return undefined as T;
-    if (!response.headers.get("content-type")?.includes("json")) {
-      const hint = response.headers.has("location")
-        ? "A sign-in page is in the way."
-        : "Does the address end in the context path?";
-      throw new GateError(response.status, `${this.url} answered ${response.status}, and not as a gate does. ${hint}`);
-    }
-    const answer: T & { message?: string; code?: string; problems?: Problem[] } = JSON.parse(text);
-    if (response.ok) return answer;
-    const hint = answer.code === "unknown-route" ? ["Does the address end in the context path?"] : [];
+    const answer = response.headers.get("content-type")?.includes("json") ? parseJson(text) : undefined;
+    if (response.ok && answer !== undefined) return answer as T;
     throw new GateError(
       response.status,
-      [answer.message, ...hint, ...(answer.problems ?? []).map(formatProblem)].join("\n"),
+      isRefusal(answer) ? describeRefusal(answer) : this.#describeStranger(response),
     );
   }
+
+  #describeStranger({ status, headers }: Response): string {
+    const hint = headers.has("location") ? "A sign-in page is in the way." : CONTEXT_PATH_HINT;
+    return `${this.url} answered ${status}, and not as a gate does. ${hint}`;
+  }
+}
+
+interface Refusal {
+  message: string;
+  code?: string;
+  problems?: Problem[];
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function isRefusal(answer: unknown): answer is Refusal {
+  const { message, problems = [] } = Object(answer);
+  return typeof message === "string" && message !== "" && Array.isArray(problems);
+}
+
+function describeRefusal({ message, code, problems = [] }: Refusal): string {
+  return [message, ...(code === "unknown-route" ? [CONTEXT_PATH_HINT] : []), ...problems.map(formatProblem)].join("\n");
 }

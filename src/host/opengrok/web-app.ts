@@ -1,16 +1,22 @@
 // The calls that the tools make to OpenGrok's web app on their own account.
-import { isAbsolute } from "node:path";
+
+import { isAbsolute, resolve } from "node:path";
 import { CommandError } from "../cli/command.ts";
+import { readUserFile } from "../text-file.ts";
 import { cached, type ToolContext } from "../tools/context.ts";
 import type { WebAppFlags } from "../tools/flags.ts";
+import { parseWebUrl } from "../web-url.ts";
 import { type HeaderMap, headersFromFlag } from "./headers.ts";
-import { describeRefusal, type HttpAnswer, isLoopback, parseWebUrl, send } from "./http.ts";
+import { describeRefusal, type HttpAnswer, send } from "./http.ts";
 
 /** Where the web app is, and how to talk to it. */
 export interface Connection {
   /** As the user gave it, with any final slash, since it is what `%URL%` stands for. */
   uri: string;
+  /** Sent with every request, even a configured call to another host, as in OpenGrok's tools. */
   headers: HeaderMap;
+  /** A bearer token for the web app alone. Any Authorization header takes its place. */
+  token?: string | undefined;
   timeoutSeconds: number;
   pollsMax: number;
 }
@@ -19,13 +25,27 @@ export function connectionFromFlags(flags: WebAppFlags, context: ToolContext): C
   if (!parseWebUrl(flags.uri)) throw new CommandError(`-U needs an http or https URL, not "${flags.uri}"`);
   const headers = headersFromFlag(flags.header, context.cwd);
   context.redactor.learn(headers);
-  return { uri: flags.uri, headers, timeoutSeconds: flags.api_timeout, pollsMax: flags.async_api_timeout ?? 300 };
+  const token = flags.token_file && readUserFile(resolve(context.cwd, flags.token_file)).trim();
+  context.redactor.learn({ token });
+  const pollsMax = flags.async_api_timeout ?? 300;
+  return { uri: flags.uri, headers, token, timeoutSeconds: flags.api_timeout, pollsMax };
 }
+
+/** The headers of a request to `url`. The connection's win over the request's own, as in OpenGrok's tools. */
+export function headersFor(url: URL, { uri, headers, token }: Connection, own: HeaderMap = {}): HeaderMap {
+  const webApp = new URL(uri);
+  // Another user in the address is a call's own Authorization too.
+  const takesToken = token && url.origin === webApp.origin && url.username === webApp.username;
+  return { ...(takesToken && { authorization: `Bearer ${token}` }), ...own, ...headers };
+}
+
+/** Not all of loopback: 127.0.0.2 can be another instance on the same port. */
+const LOCALHOST_ADDRESSES = ["127.0.0.1", "[::1]"];
 
 /** One spelling for all the ways to write an instance's address, to name its locks and state. */
 export function instanceName(uri: string): string {
   const url = new URL(uri);
-  return `${isLoopback(url) ? "localhost" : url.hostname}:${url.port}${url.pathname.replace(/\/+$/, "")}`;
+  return `${LOCALHOST_ADDRESSES.includes(url.hostname) ? "localhost" : url.hostname}:${url.port}${url.pathname.replace(/\/+$/, "")}`;
 }
 
 const projectPath = (project: string): string => `projects/${encodeURIComponent(project)}`;
@@ -118,7 +138,8 @@ export class WebApp {
 
   async #call(method: string, path: string, expected = [200], body?: string | Buffer): Promise<HttpAnswer> {
     const url = new URL(`${this.#connection.uri.replace(/\/+$/, "")}/api/v1/${path}`);
-    const request = { ...this.#connection, method, url, body };
+    const { timeoutSeconds, pollsMax } = this.#connection;
+    const request = { method, url, headers: headersFor(url, this.#connection), body, timeoutSeconds, pollsMax };
     const answer = await send(request, this.#context);
     if (!expected.includes(answer.status)) throw new Error(describeRefusal(request, answer));
     return answer;

@@ -1,8 +1,11 @@
 // Makes a configured call, with the project's name escaped for wherever it lands.
-import { describeRefusal, type HttpRequest, parseWebUrl, send } from "../opengrok/http.ts";
-import type { Connection } from "../opengrok/web-app.ts";
+
+import { accessHeaders, checkCredential } from "../credentials.ts";
+import { describeRefusal, type HttpRequest, send } from "../opengrok/http.ts";
+import { type Connection, headersFor } from "../opengrok/web-app.ts";
 import type { Json } from "../tools/config-value.ts";
 import type { ToolContext } from "../tools/context.ts";
+import { parseWebUrl } from "../web-url.ts";
 import type { CallStep } from "./step.ts";
 import { type Patterns, substitute, substituteJson } from "./substitute.ts";
 
@@ -37,9 +40,8 @@ export function isObject(data: Json): data is { [key: string]: Json } {
 
 function buildRequest(step: CallStep, patterns: Patterns, connection: Connection, context: ToolContext): HttpRequest {
   const url = parseWebUrl(substitute(step.uri, patterns, encodeURIComponent));
-  if (!url) throw new Error(`the call's uri, ${step.uri.replace(/\?.*/s, "")}, is not an http or https URL`);
-  // The general headers win over the call's own, as in OpenGrok's tools.
-  const headers = { ...step.headers, ...connection.headers };
+  if (!url) throw new Error(`the call's uri, ${upToHost(step.uri)}, is not an http or https URL`);
+  const headers = headersFor(url, connection, step.headers);
   let body: string | undefined;
   if (step.data && (typeof step.data !== "object" || Object.keys(step.data).length > 0)) {
     headers["content-type"] ??= JSON_TYPE;
@@ -55,6 +57,12 @@ function buildRequest(step: CallStep, patterns: Patterns, connection: Connection
     pollsMax: step.pollsMax ?? connection.pollsMax,
   };
   return routeMessages(request, connection, context);
+}
+
+/** A webhook's secret is in the user, the path or the query. */
+function upToHost(uri: string): string {
+  const [, scheme = "", host = "", rest] = /^(\w+:\/\/)?(?:[^/?#]*@)?([^/?#]*)(.*)/s.exec(uri) ?? [];
+  return scheme + host + (rest ? "/..." : "");
 }
 
 function encodeBody(data: Json, contentType: string, patterns: Patterns): string {
@@ -86,11 +94,11 @@ function routeMessages(request: HttpRequest, connection: Connection, { env }: To
   const url = parseWebUrl(env.GROKGATE_URL.replace(/\/+$/, "") + MESSAGES_PATH + request.url.search);
   if (!url) throw new Error("GROKGATE_URL is not an http or https URL");
   const contentType = request.headers["content-type"];
-  const { CF_ACCESS_CLIENT_ID: id, CF_ACCESS_CLIENT_SECRET: secret } = env;
+  const token = checkCredential("GROKGATE_TOKEN", env.GROKGATE_TOKEN);
   const headers = {
     ...(contentType && { "content-type": contentType }),
-    ...(id && secret && { "cf-access-client-id": id, "cf-access-client-secret": secret }),
-    ...(env.GROKGATE_TOKEN && { authorization: `Bearer ${env.GROKGATE_TOKEN}` }),
+    ...accessHeaders(env),
+    ...(token && { authorization: `Bearer ${token}` }),
   };
   return { ...request, url, headers };
 }

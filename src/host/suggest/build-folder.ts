@@ -1,11 +1,14 @@
 // Where built dictionaries wait to be published: a subfolder for each project, with its shards and `manifest.json`.
+
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import * as z from "zod";
 import { DictionaryBuilder } from "../../suggest/fst/dictionary-builder.ts";
 import { type Manifest, manifestSchema, shardIdsOf } from "../../suggest/manifest.ts";
 import { CommandError } from "../cli/command.ts";
+import { replaceFile } from "../tools/replace-file.ts";
 
 export interface Build {
   /** Empty on a site without projects. */
@@ -32,7 +35,7 @@ export class BuildFolder {
     mkdirSync(this.folder(project), { recursive: true, mode: 0o700 });
     return new DictionaryBuilder((bytes) => {
       const id = shardIdOf(bytes);
-      writeWhole(this.shardFile(project, id), bytes);
+      replaceFile(this.shardFile(project, id), bytes, { flush: false });
       return id;
     });
   }
@@ -41,10 +44,10 @@ export class BuildFolder {
   save(build: Build): void {
     const folder = this.folder(build.project);
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    writeWhole(join(folder, "manifest.json"), `${JSON.stringify(build, undefined, 2)}\n`);
+    replaceFile(join(folder, "manifest.json"), `${JSON.stringify(build, undefined, 2)}\n`, { flush: false });
     const kept = new Set(shardIdsOf(build.manifest).map((id) => `${id}.fst`));
     for (const file of readdirSync(folder)) {
-      if (/\.(fst|part)$/.test(file) && !kept.has(file)) rmSync(join(folder, file));
+      if (/\.(fst|part|tmp)$/.test(file) && !kept.has(file)) rmSync(join(folder, file));
     }
   }
 
@@ -101,8 +104,15 @@ function readBuild(file: string): Build {
   }
 }
 
-function writeWhole(file: string, content: Uint8Array | string): void {
-  const part = `${file}.${process.pid}.part`;
-  writeFileSync(part, content);
-  renameSync(part, file);
+/** Without `out`, the folder is temporary. */
+export async function withBuildFolder<T>(
+  out: string | undefined,
+  use: (folder: BuildFolder) => Promise<T>,
+): Promise<T> {
+  const root = out ?? mkdtempSync(join(tmpdir(), "grokgate-suggest-"));
+  try {
+    return await use(new BuildFolder(root));
+  } finally {
+    if (out === undefined) rmSync(root, { recursive: true, force: true });
+  }
 }
