@@ -110,8 +110,8 @@ export function changes(site, book, { pick, chance, between }, cheats) {
     await book.review(({ kind, wasKept }) => kind === "publish" && !wasKept);
     if (book.lost().some(({ label }) => label === `${name} ${newestWords[name]}`)) return;
     const world = { projects: [{ name, files: { ...filesOf(name), "new.c": word } }] };
-    if (!cheats()) await publishWorld(admin(), world, name);
     newestWords[name] = word;
+    if (!cheats()) await publishWorld(admin(), world, name);
     book.note(
       "publish",
       `${name} ${word}`,

@@ -39,8 +39,11 @@ export function ledger() {
     /** Asks about the entries that have had time to spread. An entry fails by a no, or by an error. */
     async review(pick = () => true) {
       for (const entry of entries.filter(pick)) {
-        if (Date.now() - entry.atMs <= SPREAD_MS || (entry.wasKept && entry.isOver())) continue;
-        entry.wasKept = await entry.isKept().then(Boolean, () => false);
+        const isSettled = () => entry.wasKept && entry.isOver();
+        if (Date.now() - entry.atMs <= SPREAD_MS || isSettled()) continue;
+        const isKept = await entry.isKept().then(Boolean, () => false);
+        // Meanwhile another review may have seen it kept, and so have let it be replaced.
+        if (!isSettled()) entry.wasKept = isKept;
       }
     },
     counts: () => Object.fromEntries([...Map.groupBy(entries, ({ kind }) => kind)].map(([k, own]) => [k, own.length])),
