@@ -1,4 +1,5 @@
 import type { Keeper } from "./keeper.ts";
+import { WHOLE_SITE } from "./plan.ts";
 import { type SavedSchedule, savedSchedule } from "./saved.ts";
 import { joinWork, NO_WORK, type State } from "./state.ts";
 
@@ -16,12 +17,13 @@ export function restoreSchedule(keeper: Keeper, saved: SavedSchedule): number {
   const loaded = keeper.read();
   if (!loaded) return 0;
   const known = saved.projects.filter(({ name }) => loaded.state.projects.has(name));
+  for (const { owed: _, paused, ...record } of known) {
+    const project = loaded.state.projects.get(record.name);
+    if (project)
+      Object.assign(project, { paused }, (project.lastSuccessAtMs ?? 0) <= (record.lastSuccessAtMs ?? 0) && record);
+  }
+  // Only now, so that this event also takes back what was offered for the projects that have just been paused.
   keeper.apply({ kind: "pause", paused: saved.paused }, () => {
-    for (const { owed: _, paused, ...record } of known) {
-      const project = loaded.state.projects.get(record.name);
-      if (project)
-        Object.assign(project, { paused }, (project.lastSuccessAtMs ?? 0) <= (record.lastSuccessAtMs ?? 0) && record);
-    }
     const changes = { projects: new Set(known.map(({ name }) => name)), ended: [], details: new Map() };
     keeper.store.save(loaded.state, changes, loaded.plan.history);
   });
@@ -29,5 +31,5 @@ export function restoreSchedule(keeper: Keeper, saved: SavedSchedule): number {
     const work = alike[0]?.owed;
     if (work) keeper.apply({ kind: "trigger", projects: alike.map(({ name }) => name), cause: "recheck", work });
   }
-  return known.length;
+  return known.filter(({ name }) => name !== WHOLE_SITE).length;
 }

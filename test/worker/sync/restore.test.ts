@@ -1,0 +1,37 @@
+import { runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
+import { expect, it } from "vitest";
+import { restoreSchedule, saveSchedule } from "../../../src/sync/backup.ts";
+import { Keeper } from "../../../src/sync/keeper.ts";
+
+/** Two projects with a run each, and a runner that accepts nothing. */
+function withKeeper(work) {
+  return runInDurableObject(env.SCHEDULE.getByName(crypto.randomUUID()), async (_, context) => {
+    const keeper = new Keeper(context, () => new Promise(() => {}));
+    const sync = { runner: "https://runner.invalid", burstDelay: "0s", concurrency: 1 };
+    keeper.adopt({ changes: 1, sync, projects: ["a", "b"], suggestSchedule: "0 0 * * *" });
+    const saved = saveSchedule(keeper.read().state);
+    keeper.apply({ kind: "trigger", projects: ["a", "b"], cause: "manual", work: { sync: true } });
+    const leased = () => [...keeper.store.load().projects.values()].filter(({ current }) => current?.lease);
+    try {
+      work(keeper, saved, () => leased().map(({ name }) => name));
+    } finally {
+      await context.storage.deleteAlarm();
+    }
+  });
+}
+
+it("a restored pause takes back a run that was only offered, and its place goes to another", () =>
+  withKeeper((keeper, saved, leased) => {
+    expect(leased()).toEqual(["a"]);
+    saved.projects.find(({ name }) => name === "a").paused = true;
+    restoreSchedule(keeper, saved);
+    expect(leased()).toEqual(["b"]);
+  }));
+
+it("the check of all suggestions is restored, but is not counted as a project", () =>
+  withKeeper((keeper, saved) => {
+    saved.projects.find(({ name }) => name === "").lastSuccessAtMs = 1234;
+    expect(restoreSchedule(keeper, saved)).toBe(2);
+    expect(keeper.store.load().projects.get("").lastSuccessAtMs).toBe(1234);
+  }));
