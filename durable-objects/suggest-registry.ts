@@ -136,16 +136,17 @@ export class SuggestRegistry extends DurableObject<Env> {
   }
 
   async #doChores(): Promise<void> {
-    const chores = this.#generations.takeChores(CHORES_PER_ALARM);
+    const chores = this.#generations.nextChores(CHORES_PER_ALARM);
     await mapConcurrently(chores, 6, async (chore) => {
       try {
         await popularityOf(this.env, chore.project)[chore.chore]();
+        this.#generations.finishChore(chore);
       } catch (error) {
         log({
           event: "suggest-failure",
           reason: `a popularity object did not answer, and will be asked again: ${messageOf(error)}`,
         });
-        this.#generations.retry(chore);
+        this.#generations.postponeChore(chore);
         await wakeBy(this.ctx.storage, Date.now() + RETRY_MS);
       }
     });

@@ -26,8 +26,8 @@ const OVERLAY_BYTES_PER_ANSWER = 4 * MB;
 /** An origin that is misconfigured for a moment must not cost the site its popularity counts. */
 const MISSING_GRACE_MS = 60 * 60_000;
 
-/** What a project's popularity object has to be told. */
-export type Chore = { project: string; chore: "reweigh" | "erase" };
+/** What a project's popularity object has to be told. A chore that replaces another has a higher `id`. */
+export type Chore = { id: number; project: string; chore: "reweigh" | "erase" };
 
 export class Generations {
   readonly #sql: SqlStorage;
@@ -61,7 +61,8 @@ export class Generations {
     }
     sql.exec("UPDATE projects SET generation = generation + 1 WHERE name = ?", project);
     sql.exec(
-      "INSERT OR IGNORE INTO chores SELECT name, 'reweigh' FROM projects WHERE name = ? AND has_counts",
+      `INSERT OR REPLACE INTO chores SELECT name, 'reweigh' FROM projects WHERE name = ? AND has_counts
+       AND NOT EXISTS (SELECT 1 FROM chores WHERE project = name AND chore = 'erase')`,
       project,
     );
     this.touch([project]);
@@ -183,15 +184,19 @@ export class Generations {
       .toArray();
   }
 
-  /** Takes chores off the list. One that fails is handed back with `retry`. */
-  takeChores(limit: number): Chore[] {
-    return this.#sql
-      .exec<Chore>("DELETE FROM chores WHERE rowid IN (SELECT rowid FROM chores LIMIT ?) RETURNING *", limit)
-      .toArray();
+  /** The oldest chores. Each stays on the list until `finishChore`, so that a reset loses none. */
+  nextChores(limit: number): Chore[] {
+    return this.#sql.exec<Chore>("SELECT rowid AS id, project, chore FROM chores ORDER BY id LIMIT ?", limit).toArray();
   }
 
-  retry({ project, chore }: Chore): void {
-    this.#sql.exec(`INSERT OR ${chore === "erase" ? "REPLACE" : "IGNORE"} INTO chores VALUES (?, ?)`, project, chore);
+  /** One that was queued for the project meanwhile stays. */
+  finishChore({ id, project }: Chore): void {
+    this.#sql.exec("DELETE FROM chores WHERE rowid = ? AND project = ?", id, project);
+  }
+
+  /** Moves a chore that failed behind the others. */
+  postponeChore({ project }: Chore): void {
+    this.#sql.exec("INSERT OR REPLACE INTO chores SELECT * FROM chores WHERE project = ?", project);
   }
 
   #currentJson(project: string): string {
