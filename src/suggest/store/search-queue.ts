@@ -17,6 +17,8 @@ export interface Delivery {
 }
 
 const WAITING_MAX = 20_000;
+/** Of the whole database, deliveries included. A search names its projects, so one row can be large. */
+const STORED_BYTES_MAX = 64 * MB;
 const FOLDED_SEARCHES_MAX = 2000;
 /** Bounds a fold's memory, and the size of one delivery's row. */
 const FOLDED_BYTES_MAX = 16 * MB;
@@ -32,6 +34,7 @@ export class SearchQueue {
 
   /** A search that finds the queue full is not counted. */
   push(projects: readonly string[], terms: readonly FieldTerm[]): void {
+    if (this.#sql.databaseSize >= STORED_BYTES_MAX) return;
     this.#sql.exec(
       `INSERT INTO searches (projects, terms) SELECT ?, ?
        WHERE coalesce((SELECT max(id) FROM searches) - (SELECT min(id) FROM searches), 0) < ?`,
