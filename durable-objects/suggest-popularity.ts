@@ -82,13 +82,16 @@ export class SuggestPopularity extends DurableObject<Env> {
     this.#counts.remember("project", project);
     try {
       const registry = registryOf(this.env);
-      const { generation, dictionaries } = await registry.enrol(project);
-      if (generation > 0) await this.#counts.weigh(generation, dictionaries, (place) => this.#open(place));
+      // Weighing drops the terms that the project lacks, so it comes first: they must not push out those that it has.
+      const { generation, unreadable } = await this.#weigh(project).finally(() => this.#counts.trim());
       for (const field of this.#counts.changedFields()) {
         await registry.setOverlay(project, field, this.#counts.overlay(field));
         this.#counts.markSent(field);
       }
-      return generation;
+      if (unreadable.length === 0) return generation;
+      // The registry marks the project as damaged, and so has it built again.
+      await registry.suspect(unreadable);
+      throw new Error(`these blobs cannot be read: ${unreadable.join(", ")}`);
     } catch (error) {
       log({ event: "suggest-failure", reason: `search counts are kept, but do not rank yet: ${messageOf(error)}` });
       await wakeBy(this.ctx.storage, Date.now() + RETRY_MS);
@@ -96,11 +99,18 @@ export class SuggestPopularity extends DurableObject<Env> {
     }
   }
 
-  async #open(place: ShardPlace): Promise<Fst> {
-    const loader = new ShardLoader(shardCache, this.env.STORE, Date.now);
-    await loader.load([place]);
-    const [shard] = loader.opened([place]) ?? [];
-    if (!shard) throw new Error(`the blob ${place.blob} cannot be read`);
-    return shard;
+  /** Gives the generation, and the blobs for want of which some counts still wait. */
+  async #weigh(project: string): Promise<{ generation: number; unreadable: string[] }> {
+    const { generation, dictionaries } = await registryOf(this.env).enrol(project);
+    const unreadable = new Set<string>();
+    const open = async (place: ShardPlace): Promise<Fst | undefined> => {
+      const loader = new ShardLoader(shardCache, this.env.STORE, Date.now);
+      await loader.load([place]);
+      const [shard] = loader.opened([place]) ?? [];
+      if (!shard) unreadable.add(place.blob);
+      return shard;
+    };
+    if (generation > 0) await this.#counts.weigh(generation, dictionaries, open);
+    return { generation, unreadable: [...unreadable] };
   }
 }

@@ -22,9 +22,13 @@ export const COUNTS_SCHEMA = `
   CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL);`;
 
 const WEIGHED_AT_ONCE = 5000;
+/** Ten times as many as can rank. */
+const TERMS_PER_FIELD_MAX = 10 * OVERLAY_TERMS_MAX;
 
 export class Counts {
   readonly #sql: SqlStorage;
+  /** The fields that were written to since the last `trim`. */
+  readonly #untrimmed = new Set<Field>();
 
   constructor(sql: SqlStorage) {
     this.#sql = sql;
@@ -66,15 +70,16 @@ export class Counts {
     return this.#sql.exec<Count>(query, field, term, limit).toArray();
   }
 
-  /** Weighs every count that `generation` has not weighed. `open` throws when a shard cannot be had. */
+  /** Weighs every count that `generation` has not weighed. Those of a shard that `open` does not give wait. */
   async weigh(
     generation: number,
     dictionaries: Partial<Record<Field, Dictionary<ShardPlace>>>,
-    open: (place: ShardPlace) => Promise<Fst>,
+    open: (place: ShardPlace) => Promise<Fst | undefined>,
   ): Promise<void> {
-    const query = "SELECT field, term, count FROM counts WHERE generation < ?1 OR generation > ?1 LIMIT ?2";
-    for (;;) {
-      const rows = this.#sql.exec<Count>(query, generation, WEIGHED_AT_ONCE).toArray();
+    const query = "SELECT field, term, count FROM counts WHERE generation < ?1 OR generation > ?1 LIMIT ?2 OFFSET ?3";
+    // A weighed row leaves the query's result, so the rows that wait are always its first.
+    for (let waiting = 0; ; ) {
+      const rows = this.#sql.exec<Count>(query, generation, WEIGHED_AT_ONCE, waiting).toArray();
       if (rows.length === 0) return;
       const byShard = Map.groupBy(rows, ({ field, term }) => {
         const dictionary = dictionaries[field];
@@ -82,9 +87,27 @@ export class Counts {
       });
       for (const [place, counts] of byShard) {
         const shard = place && (await open(place));
-        for (const count of counts) this.#setBase(count, shard?.weightOf(count.term), generation);
+        if (place && !shard) waiting += counts.length;
+        else for (const count of counts) this.#setBase(count, shard?.weightOf(count.term), generation);
       }
     }
+  }
+
+  /** Drops the lowest counts of a field that has too many. Among equals, terms not known to exist go first. */
+  trim(): void {
+    for (const field of this.#untrimmed) {
+      const { terms } = this.#sql
+        .exec<{ terms: number }>("SELECT count(*) AS terms FROM counts WHERE field = ?", field)
+        .one();
+      if (terms <= TERMS_PER_FIELD_MAX) continue;
+      this.#sql.exec(
+        `DELETE FROM counts WHERE field = ?1 AND term IN
+           (SELECT term FROM counts WHERE field = ?1 ORDER BY count, base NULLS FIRST, kept LIMIT ?2)`,
+        ...[field, terms - TERMS_PER_FIELD_MAX],
+      );
+      this.#markChanged(field);
+    }
+    this.#untrimmed.clear();
   }
 
   /** The fields whose overlay the registry does not have yet. */
@@ -117,6 +140,7 @@ export class Counts {
   #write(counts: readonly Count[], kept: number, onConflict: string): void {
     for (const { field, term, count } of counts) {
       if (count === 0) continue;
+      this.#untrimmed.add(field);
       const { base } = this.#sql
         .exec(
           `INSERT INTO counts (field, term, count, kept) VALUES (?, ?, ?, ?)
