@@ -12,6 +12,8 @@ export interface Delivery {
 export interface Forge {
   /** Any of these may hold the proof. A delivery with none is refused unread. */
   proofHeaders: string[];
+  /** Whether trying this secret takes a pass over the body. */
+  signsBody(secret: string): boolean;
   isAuthentic(delivery: Delivery, secret: string): Promise<boolean>;
   /** The same for a delivery that is sent again. Without one, the body stands for it. */
   idOf(delivery: Delivery): string | null;
@@ -26,6 +28,7 @@ const githubPush = z.object({ repository: z.object({ full_name: z.string() }) })
 /** See "Validating webhook deliveries" and "Webhook events and payloads" in GitHub's documentation. */
 const github: Forge = {
   proofHeaders: ["x-hub-signature-256"],
+  signsBody: () => true,
   isAuthentic: async ({ header, body }, secret) =>
     secretsEqual(header("x-hub-signature-256") ?? "", `sha256=${toHex(await hmacSha256(secret, body))}`),
   // The signature does not cover X-GitHub-Delivery, so a replay could change it.
@@ -45,8 +48,9 @@ const gitlabPush = z.object({ project: z.object({ path_with_namespace: z.string(
 /** A signing token follows the Standard Webhooks specification. A secret token is sent as it is. */
 const gitlab: Forge = {
   proofHeaders: ["webhook-signature", "x-gitlab-token"],
+  signsBody: (secret) => secret.startsWith(SIGNING_TOKEN),
   async isAuthentic({ header, body, nowMs }, secret) {
-    if (!secret.startsWith(SIGNING_TOKEN)) return secretsEqual(header("x-gitlab-token") ?? "", secret);
+    if (!gitlab.signsBody(secret)) return secretsEqual(header("x-gitlab-token") ?? "", secret);
     const [id, seconds] = [header("webhook-id"), header("webhook-timestamp")];
     const key = fromBase64(secret.slice(SIGNING_TOKEN.length));
     if (!id || !key?.length || !(Math.abs(nowMs - Number(seconds) * 1000) <= FRESH_MS)) return false;

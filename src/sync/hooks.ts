@@ -19,6 +19,8 @@ import { NO_WORK } from "./state.ts";
 
 /** GitHub sends up to 25 MB, which strangers could use to fill an isolate. The schedule catches up on such a push. */
 const PUSH_BYTES_MAX = 8 * MB;
+/** A stranger's body is hashed once for each secret, so with many secrets it has to be smaller. */
+const HASHED_BYTES_MAX = 64 * MB;
 
 /** The same whether or not a hook is set up. */
 const unsigned = (detail: string): Refusal =>
@@ -39,13 +41,12 @@ async function servePush(entered: Entered, service: HookConfig["service"]): Prom
   const hooks = snapshot.policy?.document.sync?.hooks?.filter((hook) => hook.service === service) ?? [];
   if (hooks.length === 0) throw unsigned(`the policy has no hook for ${service}`);
   if (!forge.proofHeaders.some((name) => request.headers.has(name))) throw unsigned("the hook was given no secret");
-  const body = await readBody(request, PUSH_BYTES_MAX);
+  const bySecret = Map.groupBy(hooks, (hook) => policySecret(env, hook.secret)?.trim() ?? "");
+  bySecret.delete("");
+  const body = await readBody(request, pushBytesMax([...bySecret.keys()].filter(forge.signsBody).length));
   const delivery: Delivery = { header: (name) => request.headers.get(name), body, nowMs: Date.now() };
   const proven: HookConfig[] = [];
-  for (const hook of hooks) {
-    const secret = policySecret(env, hook.secret)?.trim();
-    if (secret && (await forge.isAuthentic(delivery, secret))) proven.push(hook);
-  }
+  for (const [secret, own] of bySecret) if (await forge.isAuthentic(delivery, secret)) proven.push(...own);
   if (proven.length === 0) throw unsigned(`no secret of a ${service} hook fits`);
 
   let repository: string | undefined;
@@ -65,6 +66,12 @@ async function servePush(entered: Entered, service: HookConfig["service"]): Prom
   const runs = await schedule.trigger(known, "push", { ...NO_WORK, sync: true }, key);
   // The forge shows this answer to whoever manages the repository, so it names no project.
   return ownJson({ runs: runs.map((run) => ({ id: run.id })) }, { status: 202 });
+}
+
+function pushBytesMax(passes: number): number {
+  let bytes = PUSH_BYTES_MAX;
+  while (bytes * passes > HASHED_BYTES_MAX) bytes /= 2;
+  return bytes;
 }
 
 /** Those that `repositories` gives, or else the one named like the repository; and only if the hook may start them. */
