@@ -73,8 +73,20 @@ export class Notices {
     this.#showsProject = showsProject;
   }
 
+  /** The newest that the page can afford, and never fewer than a badge holds, since badges may have come first. */
   homeBanner(): string {
-    return renderBanner(this.#messages(MAIN_TAG));
+    const notes = this.#messages(MAIN_TAG);
+    let shown = 0;
+    for (const note of notes.toReversed()) {
+      if (shown >= NOTES_PER_TAG_MAX && this.#textLeft <= 0) break;
+      this.#spend([note]);
+      shown++;
+    }
+    const older = notes.slice(0, notes.length - shown);
+    return renderBanner([
+      ...inPlaceOf(older, `Older messages not shown: ${older.length}.`),
+      ...notes.slice(older.length),
+    ]);
   }
 
   /** A search that finds nothing has no row to hold a badge, and that is when a reader most needs telling. */
@@ -110,12 +122,14 @@ export class Notices {
   #afford(all: Section[]): Section[] {
     const sections = all.filter(({ notes }) => notes.length > 0);
     const notes = sections.flatMap((section) => section.notes);
-    const [{ tag = "" } = {}, first] = [sections[0], notes[0]];
-    if (!first || this.#textLeft > 0) {
-      this.#textLeft -= notes.reduce((sum, { text }) => sum + text.length + 100, 0);
-      return sections;
-    }
-    return [{ tag, notes: [{ ...first, text: SEE_PROJECT, level: highestLevel(notes.map(({ level }) => level)) }] }];
+    const [first] = sections;
+    if (first && this.#textLeft <= 0) return [{ tag: first.tag, notes: inPlaceOf(notes, SEE_PROJECT) }];
+    this.#spend(notes);
+    return sections;
+  }
+
+  #spend(notes: readonly Note[]): void {
+    this.#textLeft -= notes.reduce((sum, { text }) => sum + text.length + 100, 0);
   }
 
   #messages(tag: string): Note[] {
@@ -127,6 +141,11 @@ export class Notices {
     const condition = this.#board.sync?.byProject.get(project);
     return condition && this.#showsProject(project) ? [describeCondition(condition)] : [];
   }
+}
+
+/** One note that stands for all of these, at the highest of their levels. None for none. */
+function inPlaceOf(notes: readonly Note[], text: string): Note[] {
+  return notes.slice(0, 1).map((first) => ({ ...first, text, level: highestLevel(notes.map(({ level }) => level)) }));
 }
 
 /** Fixed sentences, so that nothing which a command printed can reach a reader. */
