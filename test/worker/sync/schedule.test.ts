@@ -2,18 +2,30 @@
 import { createExecutionContext, runInDurableObject, waitOnExecutionContext } from "cloudflare:test";
 import { env as bindings } from "cloudflare:workers";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
-import { afterAll, expect, it, vi } from "vitest";
+import { afterAll, expect, it, onTestFinished, vi } from "vitest";
 import { configurationXml } from "../../../scripts/demo/origin/world.ts";
 import { scheduleOf } from "../../../src/env.ts";
 import { createGate } from "../../../src/gate/app.ts";
 import { Keeper } from "../../../src/sync/keeper.ts";
+import { JOBS_PATH } from "../../../src/sync/protocol.ts";
+import { replyHeaders, verifyCall } from "../../../src/sync/signing.ts";
 
 const [ORIGIN, SSO, ADMIN_TOKEN] = ["https://origin.invalid/source", "https://sso.invalid", "a".repeat(32)];
 const names = ["pub", "secret", ...Array.from({ length: 4998 }, (_, at) => `project-${at}`)];
 const { publicKey, privateKey } = await generateKeyPair("ES256");
 const jwks = { keys: [{ ...(await exportJWK(publicKey)), alg: "ES256" }] };
 const configuration = configurationXml({ projects: names.map((name) => ({ name })) }, "token");
-vi.stubGlobal("fetch", async (url) => {
+const channel = { runner: "https://runner.invalid", secrets: ["r".repeat(32)] };
+/** The jobs of each call that the runner got. */
+const offers = [];
+async function acceptOffer({ method, headers, body }) {
+  offers.push(JSON.parse(body).jobs);
+  const header = (name) => new Headers(headers).get(name);
+  const call = await verifyCall(channel, { recipient: "runner", method, path: JOBS_PATH, header, body }, Date.now());
+  return new Response("{}", { headers: await replyHeaders(channel, call, 200, "{}") });
+}
+vi.stubGlobal("fetch", async (url, init) => {
+  if (String(url).startsWith(channel.runner)) return acceptOffer(init);
   if (String(url).startsWith(SSO)) return Response.json(jwks);
   return new Response(String(url).endsWith("/configuration") ? configuration : '<div id="Masthead"></div>');
 });
@@ -83,14 +95,19 @@ await ask(ADMIN_TOKEN, "/_grokgate/v1/policy", {
   }),
 });
 
-it("a tick over 5,000 projects makes a handful of calls, and offers only what may run", async () => {
+it("a tick over 5,000 projects makes a handful of calls, and offers only what may run, in one", async () => {
+  bindings.RUNNER_SECRET = channel.secrets[0];
+  onTestFinished(() => delete bindings.RUNNER_SECRET);
   calls = [];
   await fireCron();
   expect(calls.filter((name) => name === "SCHEDULE")).toHaveLength(2);
   expect(calls.length).toBeLessThan(10);
-  const { projects, runner } = JSON.parse(await ask(ADMIN_TOKEN, "/_grokgate/v1/sync/status"));
-  expect(projects.filter(({ run }) => run?.state === "queued")).toHaveLength(5000);
-  expect(runner.error).toBe("RUNNER_SECRET is not set");
+  // The offer goes out after the tick has been answered.
+  const inState = async (state) =>
+    JSON.parse(await ask(ADMIN_TOKEN, "/_grokgate/v1/sync/status")).projects.filter(({ run }) => run?.state === state);
+  while ((await inState("running")).length === 0) await scheduler.wait(20);
+  expect([(await inState("running")).length, (await inState("queued")).length]).toEqual([4, 4996]);
+  expect(offers.map((jobs) => jobs.length)).toEqual([4]);
   const leases = await runInDurableObject(scheduleOf(bindings), (_, { storage }) =>
     storage.sql.exec(`SELECT 1 FROM projects WHERE json LIKE '%"lease":%'`).toArray(),
   );
