@@ -267,6 +267,21 @@ describe("push webhooks", () => {
     expect(await FORGES.github.isAuthentic(delivery, "It's a secret to everybody")).toBe(false);
   });
 
+  // The vector of "sign function works", in libraries/javascript/src/webhook.test.ts of standard-webhooks.
+  it("accept the published example of Standard Webhooks, which GitLab follows", async () => {
+    const headers = {
+      "webhook-id": "msg_p5jXN8AQM9LWM0D4loKWxJek",
+      "webhook-timestamp": "1614265330",
+      "webhook-signature": "v1,g0hM9SsE+OTPJTGt/tmIKtSyZlE3uFJELVlNIOLJ1OE=",
+    };
+    const accepts = (text) =>
+      FORGES.gitlab.isAuthentic(
+        { header: (name) => headers[name], body: new TextEncoder().encode(text), nowMs: 1_614_265_330_000 },
+        "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw",
+      );
+    expect([await accepts('{"test": 2432232314}'), await accepts('{"test":2432232314}')]).toEqual([true, false]);
+  });
+
   it.each([
     [
       "GitHub",
