@@ -2,8 +2,8 @@
 import type { ShardPlace } from "./blob.ts";
 import type { SuggesterConfig } from "./config.ts";
 import { compareTerms } from "./fst/bytes.ts";
-import { bestOf, complete } from "./fst/complete.ts";
-import { type Dictionary, shardsFor, shardsForTypos } from "./fst/dictionary.ts";
+import { bestOf } from "./fst/complete.ts";
+import { completeAcross, type Dictionary, shardsFor, shardsForTypos } from "./fst/dictionary.ts";
 import type { Completion } from "./fst/format.ts";
 import type { Fst } from "./fst/reader.ts";
 import { completeTypos } from "./fst/typos.ts";
@@ -28,9 +28,8 @@ type Settings = Pick<SuggesterConfig, "maxResults" | "allowMostPopular" | "typoT
 
 interface Search {
   pick(dictionary: Dictionary<ShardPlace>): ShardPlace[];
-  run(fst: Fst): Completion[];
-  /** The term that takes the first of each project's slots. */
-  first?: string;
+  /** One project's best terms. */
+  run(fsts: Fst[]): Completion[];
 }
 
 export async function lookUp(
@@ -42,15 +41,17 @@ export async function lookUp(
   const limit = settings.maxResults;
   const exact = await searchAll(views, settings, loader, {
     pick: (dictionary) => shardsFor(dictionary, prefix, limit),
-    run: (fst) => complete(fst, prefix, limit),
-    first: prefix,
+    run: (fsts) => completeAcross(fsts, prefix, limit),
   });
   const isShort = exact.suggestions.length < limit;
   if (!isShort || !settings.typoTolerance || [...prefix].length < TYPO_CHARACTERS_MIN) return exact;
   const steps = { left: TYPO_STEPS };
   const near = await searchAll(views, settings, loader, {
     pick: (dictionary) => shardsForTypos(dictionary, prefix),
-    run: (fst) => completeTypos(fst, prefix, limit, steps),
+    run(fsts) {
+      const lists = fsts.map((fst) => completeTypos(fst, prefix, limit, steps));
+      return bestOf(lists, limit);
+    },
   });
   return {
     suggestions: [...exact.suggestions, ...near.suggestions].slice(0, limit),
@@ -62,7 +63,7 @@ async function searchAll(
   views: readonly View[],
   { maxResults, allowMostPopular }: Settings,
   loader: ShardLoader,
-  { pick, run, first }: Search,
+  { pick, run }: Search,
 ): Promise<Suggestions> {
   const merger = new Merger();
   let waiting = views.filter(({ generations }) => generations.length > 0);
@@ -73,8 +74,7 @@ async function searchAll(
     waiting = waiting.filter(({ project, overlay }, i) => {
       const shards = needs[i] && loader.opened(needs[i]);
       if (!shards) return true;
-      const lists = (overlay && allowMostPopular ? [...shards, overlay.totals] : shards).map(run);
-      const best = lists.length === 1 ? (lists[0] as Completion[]) : bestOf(lists, maxResults, first);
+      const best = run(overlay && allowMostPopular ? [...shards, overlay.totals] : shards);
       for (const { term, weight } of best) merger.add(term, [project], weight);
       return false;
     });

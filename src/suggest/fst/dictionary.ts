@@ -10,7 +10,7 @@ export interface Dictionary<Shard> {
   shards: Shard[];
   /** `cuts[i]` is the shortest prefix of the first term of shard `i + 1` that sorts after all of shard `i`. */
   cuts: string[];
-  /** The best terms of every prefix that spans a cut. Present when there are cuts. */
+  /** The best terms of every prefix that spans a cut. Absent without cuts, or if it would be too large. */
   head?: Shard | undefined;
 }
 
@@ -63,10 +63,14 @@ export function shardsForTypos<Shard>({ shards, cuts, head }: Dictionary<Shard>,
   return [...indexes.slice(0, TYPO_SHARDS_MAX).map((i) => shards[i] as Shard), head];
 }
 
-/** Completes `prefix` in a dictionary whose shards are all at hand. */
-export function completeIn(dictionary: Dictionary<Fst>, prefix: string, limit: number): Completion[] {
-  const shards = shardsFor(dictionary, prefix, limit);
-  if (shards.length === 1) return complete(shards[0] as Fst, prefix, limit);
-  const lists = shards.map((shard) => complete(shard, prefix, limit));
+/** The best completions that these automata have between them. `prefix` itself comes first, if it is a term. */
+export function completeAcross(fsts: readonly Fst[], prefix: string, limit: number): Completion[] {
+  if (fsts.length === 1) return complete(fsts[0] as Fst, prefix, limit);
+  const lists = fsts.map((fst) => complete(fst, prefix, limit));
   return bestOf(lists, limit, prefix);
+}
+
+/** Completes `prefix` in a dictionary whose shards are all at hand. A keystroke loads them between the two steps. */
+export function completeIn(dictionary: Dictionary<Fst>, prefix: string, limit: number): Completion[] {
+  return completeAcross(shardsFor(dictionary, prefix, limit), prefix, limit);
 }
