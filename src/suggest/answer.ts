@@ -1,6 +1,6 @@
 // Answers one keystroke, in the shape of OpenGrok's `GET /api/v1/suggest`.
 import { type AskOrigin, completeAtOrigin } from "./complex.ts";
-import type { SuggesterConfig } from "./config.ts";
+import { allowsProject, type SuggesterConfig } from "./config.ts";
 import { lookUp, type Suggestions } from "./lookup.ts";
 import { FIELDS, type Field, isField } from "./manifest.ts";
 import type { Boxes } from "./query/analysis.ts";
@@ -53,8 +53,7 @@ export async function answerKeystroke(
   sources: Sources,
 ): Promise<Answer | undefined> {
   const { field, length, isComplex, identifier, queryText } = keystroke.term;
-  const allowed = config.allowedProjects && new Set(config.allowedProjects);
-  const projects = allowed ? visible.filter((name) => name === "" || allowed.has(name)) : visible;
+  const projects = visible.filter(allowsProject(config));
   if (length < config.minChars || projects.length > config.maxProjects) return undefined;
   if (!isField(field) || config.allowedFields?.includes(field) === false) return undefined;
   if (isComplex && !config.allowComplexQueries) return undefined;

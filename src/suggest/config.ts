@@ -30,3 +30,17 @@ export const suggesterSchema = z.strictObject({
 export type SuggesterConfig = z.infer<typeof suggesterSchema>;
 
 export const DEFAULT_CONFIG: SuggesterConfig = suggesterSchema.parse({});
+
+/** As much of a request as `configOf` reads. */
+interface Configured {
+  snapshot: { policy?: { document: { suggester?: SuggesterConfig | null } } | undefined };
+}
+
+export const configOf = ({ snapshot }: Configured): SuggesterConfig =>
+  snapshot.policy?.document.suggester ?? DEFAULT_CONFIG;
+
+/** The test of `allowedProjects`. It does not apply to an origin without projects, whose one name is "". */
+export function allowsProject({ allowedProjects }: SuggesterConfig): (name: string) => boolean {
+  const allowed = allowedProjects && new Set(allowedProjects);
+  return (name) => name === "" || !allowed || allowed.has(name);
+}

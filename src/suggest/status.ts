@@ -1,5 +1,5 @@
 import type { Project } from "../catalogue/catalogue.ts";
-import type { SuggesterConfig } from "./config.ts";
+import { allowsProject, type SuggesterConfig } from "./config.ts";
 
 export interface ProjectRecord {
   name: string;
@@ -40,10 +40,10 @@ export function projectStatuses(
   config: SuggesterConfig,
 ): ProjectStatus[] {
   const byName = new Map(records.map((record) => [record.name, record]));
-  const allowed = config.allowedProjects && new Set(["", ...config.allowedProjects]);
+  const allows = allowsProject(config);
   return projects.map((project) => {
     const record = byName.get(project.name) ?? NOTHING;
-    const isEnabled = config.enabled && allowed?.has(project.name) !== false;
+    const isEnabled = config.enabled && allows(project.name);
     return { ...project, ...record, state: isEnabled ? stateOf(record) : "disabled" };
   });
 }

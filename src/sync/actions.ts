@@ -14,7 +14,7 @@ import { messageOf } from "../lib/errors.ts";
 import { log } from "../lib/log.ts";
 import { misspeltFrom } from "../lib/nearest.ts";
 import { supersedeBoard } from "../messages/board.ts";
-import { DEFAULT_CONFIG } from "../suggest/config.ts";
+import { configOf } from "../suggest/config.ts";
 import type { SyncConfig } from "./config.ts";
 import type { ProjectFreshness, RunReport, SyncStatus } from "./freshness.ts";
 import { WHOLE_SITE } from "./plan.ts";
@@ -51,7 +51,7 @@ export const syncedNames = ({ catalogue, projects }: Site): string[] =>
 export async function currentSchedule({ env, snapshot }: Holder): Promise<DurableObjectStub<Schedule>> {
   const [sync, site, schedule] = [requireSync(snapshot), requireKnownSite(snapshot), scheduleOf(env)];
   if (told.has(site)) return schedule;
-  const { enabled, rebuildCronConfig } = snapshot.policy?.document.suggester ?? DEFAULT_CONFIG;
+  const { enabled, rebuildCronConfig } = configOf({ snapshot });
   const suggestSchedule = enabled ? rebuildCronConfig : null;
   await schedule.adopt({ changes: snapshot.versions.changes, sync, projects: syncedNames(site), suggestSchedule });
   told.add(site);

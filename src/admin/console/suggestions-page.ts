@@ -2,7 +2,7 @@ import { html } from "hono/html";
 import { requireSite } from "../../gate/readiness.ts";
 import type { Authenticated } from "../../gate/visit.ts";
 import { KB } from "../../lib/bounded.ts";
-import { DEFAULT_CONFIG } from "../../suggest/config.ts";
+import { configOf } from "../../suggest/config.ts";
 import { FIELDS } from "../../suggest/manifest.ts";
 import { popularityOf, registryOf } from "../../suggest/objects.ts";
 import { projectStatuses } from "../../suggest/status.ts";
@@ -21,7 +21,7 @@ export async function suggestionsPage(
 ): Promise<Response> {
   const site = requireSite(visit.snapshot);
   const { records } = await registryOf(visit.env).status();
-  const statuses = projectStatuses(site.projects, records, visit.snapshot.policy?.document.suggester ?? DEFAULT_CONFIG);
+  const statuses = projectStatuses(site.projects, records, configOf(visit));
   const { shown, control } = narrowed(statuses, ({ name }) => name, filter, consoleUrl(visit, "suggestions"));
   const rows = shown.map(({ name, state, terms, bytes, publishedAt }) => [
     link(consoleUrl(visit, "suggestions", { project: name, filter }), nameOf(name)),

@@ -8,16 +8,13 @@ import { messageOf } from "../../lib/errors.ts";
 import { log } from "../../lib/log.ts";
 import { answerKeystroke, readKeystroke } from "../answer.ts";
 import type { AskOrigin } from "../complex.ts";
-import { DEFAULT_CONFIG, type SuggesterConfig } from "../config.ts";
+import { allowsProject, configOf, type SuggesterConfig } from "../config.ts";
 import { collectorOf, registryOf, shardCache, viewCache } from "../objects.ts";
 import { QueryError } from "../query/lexer.ts";
 import { termsOfSearch } from "../seeds.ts";
 import { selectedNames } from "../selection.ts";
 import { ShardLoader } from "../shard-cache.ts";
 import type { ViewSource } from "../views.ts";
-
-export const configOf = ({ snapshot }: Entered): SuggesterConfig =>
-  snapshot.policy?.document.suggester ?? DEFAULT_CONFIG;
 
 /** OpenGrok's script shows a warning for any error that has a message, and "not here" deserves none. */
 export const emptyAnswer = (status: number, headers: Record<string, string> = {}): Response =>
@@ -81,12 +78,11 @@ export async function serveSuggestConfig(visit: Visit): Promise<Response> {
 
 /** Counts a search: one call that the response does not wait for, however many projects it covers. */
 export function countSearch(visit: Visit, kind: "page" | "api", searched: readonly string[]): void {
-  const { enabled, allowMostPopular, allowedProjects } = configOf(visit);
-  if (!enabled || !allowMostPopular || visit.request.method !== "GET") return;
+  const config = configOf(visit);
+  if (!config.enabled || !config.allowMostPopular || visit.request.method !== "GET") return;
   const terms = termsOfSearch(new URLSearchParams(visit.target.query), kind);
-  const allowed = allowedProjects && new Set(allowedProjects);
   const { projectsEnabled } = visit.access.site.catalogue;
-  const projects = projectsEnabled ? searched.filter((name) => allowed?.has(name) !== false) : [""];
+  const projects = projectsEnabled ? searched.filter(allowsProject(config)) : [""];
   if (terms.length > 0 && projects.length > 0) inBackground(visit, collectorOf(visit.env).count(projects, terms));
 }
 

@@ -10,11 +10,12 @@ import { Refusal } from "../../gate/refusal.ts";
 import type { Authenticated } from "../../gate/visit.ts";
 import { MB, mapConcurrently } from "../../lib/bounded.ts";
 import { queueSuggestions } from "../../sync/actions.ts";
+import { configOf } from "../config.ts";
 import { FIELDS, isField } from "../manifest.ts";
 import { popularityOf, registryOf, viewCache } from "../objects.ts";
 import { type Increment, incrementSchema, incrementsOfUrl, isCountable } from "../seeds.ts";
 import { Tally } from "../tally.ts";
-import { configOf, emptyAnswer } from "./completion.ts";
+import { emptyAnswer } from "./completion.ts";
 
 const BODY_BYTES_MAX = 4 * MB;
 /** Each project costs a call. */

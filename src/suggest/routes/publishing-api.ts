@@ -12,12 +12,12 @@ import { readBody } from "../../gate/request-body.ts";
 import type { Authenticated } from "../../gate/visit.ts";
 import { MB } from "../../lib/bounded.ts";
 import { BLOB_BYTES_MAX, describeBlob } from "../blob.ts";
+import { configOf } from "../config.ts";
 import { DamagedError, WEIGHT_MAX } from "../fst/format.ts";
 import { contentId, FIELDS, manifestSchema } from "../manifest.ts";
 import { popularityOf, registryOf, viewCache } from "../objects.ts";
 import { isCountable } from "../seeds.ts";
 import { projectStatuses, type SuggestStatus } from "../status.ts";
-import { configOf } from "./completion.ts";
 
 /** Below a database row's 2 MB, since a request's ids and each dictionary are bound as one value. */
 const JSON_BYTES_MAX = 1.5 * MB;
