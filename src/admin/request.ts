@@ -1,9 +1,10 @@
 import { type Context, Hono } from "hono";
 import * as z from "zod";
-import { badRequest, Refusal, unknownRoute } from "../gate/refusal.ts";
+import { badRequest, unknownRoute } from "../gate/refusal.ts";
+import { tooLarge } from "../gate/request-body.ts";
 import { encodePath } from "../gate/target.ts";
 import type { Authenticated } from "../gate/visit.ts";
-import { formatBytes, KB, readText, TooLargeError } from "../lib/bounded.ts";
+import { KB, readText, TooLargeError } from "../lib/bounded.ts";
 
 export type ApiEnv = { Bindings: { visit: Authenticated } };
 
@@ -14,12 +15,18 @@ export function readJson<T>(c: Context<ApiEnv>, schema: z.ZodType<T>, bytesMax =
 
 /** @throws Refusal */
 export async function readJsonBody<T>(request: Request, schema: z.ZodType<T>, bytesMax: number): Promise<T> {
+  const text = await readText(request.body, bytesMax).catch((error: unknown) => {
+    throw error instanceof TooLargeError ? tooLarge(bytesMax) : badRequest("The body could not be read.");
+  });
+  return checkedJson(schema, text);
+}
+
+/** @throws Refusal */
+export function checkedJson<T>(schema: z.ZodType<T>, body: string): T {
   let value: unknown;
   try {
-    value = JSON.parse(await readText(request.body, bytesMax));
-  } catch (error) {
-    if (error instanceof TooLargeError)
-      throw new Refusal(413, "too-large", `The body is over ${formatBytes(bytesMax)}.`);
+    value = JSON.parse(body);
+  } catch {
     throw badRequest("The body is not JSON.");
   }
   return checked(schema, value);

@@ -1,7 +1,7 @@
 /** `/api/v1/messages` as OpenGrok has it, and `_grokgate/v1/messages`, which has ids, ISO dates and plain text. */
 import { Hono } from "hono";
 import * as z from "zod";
-import { type ApiEnv, checked } from "../admin/request.ts";
+import { type ApiEnv, checkedJson } from "../admin/request.ts";
 import { hasAdminRights, requireAdmin } from "../admin/rights.ts";
 import { readerAccess } from "../gate/access.ts";
 import { hasScope, lacksScope } from "../gate/handlers/admin.ts";
@@ -43,14 +43,7 @@ async function readDraft(request: Request): Promise<Draft> {
   if (!/^application\/json\s*(;|$)/i.test(request.headers.get("content-type") ?? "application/json")) {
     throw new Refusal(415, "bad-type", 'Send the message with "Content-Type: application/json".');
   }
-  const text = await readBodyText(request);
-  let value: unknown;
-  try {
-    value = JSON.parse(text);
-  } catch {
-    throw badRequest("The body is not JSON.");
-  }
-  return checked(draftSchema, value);
+  return checkedJson(draftSchema, await readBodyText(request));
 }
 
 /** The messages that the caller's pages show, each with only the tags that the caller may know of. @throws Refusal */

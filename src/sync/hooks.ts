@@ -1,5 +1,5 @@
 /** `_grokgate/hooks/`: pushes from GitHub and GitLab, and the runner's reports. A signature is the only credential. */
-import { checked } from "../admin/request.ts";
+import { checkedJson } from "../admin/request.ts";
 import { policySecret } from "../env.ts";
 import { ownJson, PRIVATE_HEADERS } from "../gate/own-page.ts";
 import { badRequest, Refusal, unknownRoute } from "../gate/refusal.ts";
@@ -84,13 +84,8 @@ function projectsOf({ projects, repositories = {} }: HookConfig, repository: str
 
 async function serveReports(entered: Entered): Promise<Response> {
   const { channel, call, body } = await verifyRunner(entered);
-  let value: unknown;
-  try {
-    value = JSON.parse(body);
-  } catch {
-    throw badRequest("The body is not JSON.");
-  }
-  const ended = await (await currentSchedule(entered)).report(call, checked(reportsSchema, value).reports);
+  const { reports } = checkedJson(reportsSchema, body);
+  const ended = await (await currentSchedule(entered)).report(call, reports);
   if (!ended) throw unsigned("the call is a replay");
   // A mere heartbeat changes nothing that readers see.
   if (ended.length > 0) supersedeBoard();
