@@ -6,7 +6,7 @@ import { readCatalogue, readPolicy, readStoredPolicy } from "../control/blobs.ts
 import { policySources } from "../control/snapshot.ts";
 import type { Push } from "../control/truth.ts";
 import { controlOf } from "../env.ts";
-import { refreshCatalogue } from "../gate/handlers/admin.ts";
+import { refreshCatalogue, renewCatalogue, renewSnapshot } from "../gate/handlers/admin.ts";
 import { ownJson } from "../gate/own-page.ts";
 import { requirePolicy, requireSite } from "../gate/readiness.ts";
 import { Refusal } from "../gate/refusal.ts";
@@ -74,8 +74,9 @@ policyApi.post("/policy", async (c) => {
 policyApi.get("/catalogue", async (c) => {
   const { visit } = c.env;
   requireAdmin(visit);
-  if (c.req.query("refresh") === "true") await refreshCatalogue(visit, CATALOGUE_WAIT_MS);
-  const { catalogue, versions } = await visit.snapshots.refresh(visit.env, visit.context);
+  if (c.req.query("refresh") === "true") await renewCatalogue(visit, CATALOGUE_WAIT_MS);
+  else await renewSnapshot(visit);
+  const { catalogue, versions } = visit.snapshot;
   return ownJson({ catalogue: catalogue?.catalogue, guard: catalogue?.guard, error: versions.catalogueError });
 });
 

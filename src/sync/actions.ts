@@ -1,4 +1,7 @@
-/** What can be asked of the scheduler, for the API, the webhooks and the gate's own pages. Each checks its caller. */
+/**
+ * What can be asked of the scheduler, for the API, the webhooks and the gate's own pages. A function that takes a visit
+ * checks its caller. One that takes a `Holder` does not.
+ */
 import type { Schedule } from "../../durable-objects/schedule.ts";
 import { requireAdmin } from "../admin/rights.ts";
 import { audit } from "../audit/record.ts";
@@ -6,7 +9,7 @@ import type { Site } from "../catalogue/site.ts";
 import type { Snapshot } from "../control/snapshot.ts";
 import { type Env, scheduleOf } from "../env.ts";
 import { readerAccess } from "../gate/access.ts";
-import { refreshCatalogue } from "../gate/handlers/admin.ts";
+import { renewCatalogue } from "../gate/handlers/admin.ts";
 import { requirePolicy } from "../gate/readiness.ts";
 import { Refusal } from "../gate/refusal.ts";
 import type { Authenticated } from "../gate/visit.ts";
@@ -160,8 +163,7 @@ async function requireProjects(visit: Authenticated, names: readonly string[]): 
   const unknown = (): string | undefined =>
     names.find((name) => name === WHOLE_SITE || !requireKnownSite(visit.snapshot).project(name));
   if (unknown() === undefined) return;
-  await refreshCatalogue(visit, CATALOGUE_WAIT_MS);
-  visit.snapshot = await visit.snapshots.refresh(visit.env, visit.context);
+  await renewCatalogue(visit, CATALOGUE_WAIT_MS);
   const name = unknown();
   if (name === undefined) return;
   const likely = misspeltFrom(name, syncedNames(requireKnownSite(visit.snapshot)));

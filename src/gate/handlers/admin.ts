@@ -78,6 +78,16 @@ export async function refreshCatalogue({ env, context, snapshots }: Authenticate
   await within(waitMs, refreshed).catch(() => {});
 }
 
+/** Asks the origin for its projects again, and gives this visit a snapshot that has them. */
+export async function renewCatalogue(visit: Authenticated, waitMs: number): Promise<void> {
+  await refreshCatalogue(visit, waitMs);
+  await renewSnapshot(visit);
+}
+
+export async function renewSnapshot(visit: Authenticated): Promise<void> {
+  visit.snapshot = await visit.snapshots.refresh(visit.env, visit.context);
+}
+
 /** Reloads the gate's own stack. It is done by the time this answers, so there is no task to poll. */
 export async function serveReload(visit: Authenticated): Promise<Response> {
   if (!hasScope(visit.caller, "policy")) throw lacksScope(visit, "policy");

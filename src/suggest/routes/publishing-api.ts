@@ -4,7 +4,7 @@ import * as z from "zod";
 import { type ApiEnv, checked, readJson } from "../../admin/request.ts";
 import { requireAdmin } from "../../admin/rights.ts";
 import { audit } from "../../audit/record.ts";
-import { refreshCatalogue } from "../../gate/handlers/admin.ts";
+import { renewCatalogue } from "../../gate/handlers/admin.ts";
 import { ownJson } from "../../gate/own-page.ts";
 import { requireSite } from "../../gate/readiness.ts";
 import { badRequest, Refusal } from "../../gate/refusal.ts";
@@ -41,10 +41,7 @@ suggestApi.use((c, next) => {
 
 suggestApi.get("/status", async (c) => {
   const { visit } = c.env;
-  if (c.req.query("refresh") === "true") {
-    await refreshCatalogue(visit, CATALOGUE_WAIT_MS);
-    visit.snapshot = await visit.snapshots.refresh(visit.env, visit.context);
-  }
+  if (c.req.query("refresh") === "true") await renewCatalogue(visit, CATALOGUE_WAIT_MS);
   const site = requireSite(visit.snapshot);
   const { records, stored } = await registryOf(visit.env).status();
   return ownJson({
