@@ -2,13 +2,12 @@
 import { Hono } from "hono";
 import * as z from "zod";
 import { audit } from "../audit/record.ts";
-import { readCatalogue, readPolicy, readStoredPolicy } from "../control/blobs.ts";
+import { readCatalogue, readStoredPolicy } from "../control/blobs.ts";
 import { policySources } from "../control/snapshot.ts";
 import type { Push } from "../control/truth.ts";
 import { controlOf } from "../env.ts";
 import { refreshCatalogue, renewCatalogue, renewSnapshot } from "../gate/handlers/admin.ts";
 import { ownJson } from "../gate/own-page.ts";
-import { requirePolicy, requireSite } from "../gate/readiness.ts";
 import { Refusal } from "../gate/refusal.ts";
 import { type Authenticated, directoryFor } from "../gate/visit.ts";
 import { randomHex } from "../lib/crypto.ts";
@@ -16,8 +15,7 @@ import { formatProblem, hasErrors } from "../lib/problems.ts";
 import { BUNDLE_BYTES_MAX, type Bundle, FILE_BYTES_MAX, FILES_MAX } from "../policy/bundle.ts";
 import { checkPolicy, entityOf } from "../policy/check.ts";
 import { namedTargets, subjectKeys } from "../policy/document.ts";
-import { explain } from "../policy/explain.ts";
-import { identityOf } from "../policy/identity.ts";
+import { explainAccess, readVersion } from "./policy-actions.ts";
 import type { PushResult } from "./protocol.ts";
 import { type ApiEnv, checked, readJson } from "./request.ts";
 import { requireAdmin } from "./rights.ts";
@@ -59,9 +57,7 @@ policyApi.get("/policy/:version", async (c) => {
   const { visit } = c.env;
   requireAdmin(visit);
   const wanted = checked(z.coerce.number().int(), c.req.param("version"));
-  const found = (await controlOf(visit.env).history()).find(({ version }) => version === wanted);
-  if (!found) throw new Refusal(404, "no-version", `There is no version ${wanted}, or it is no longer kept.`);
-  const { stored, files } = await readPolicy(visit.env, found.hash);
+  const { stored, files } = await readVersion(visit, String(wanted));
   return ownJson({ name: stored.name, text: stored.text, files: Object.fromEntries(files) } satisfies Bundle);
 });
 
@@ -84,16 +80,8 @@ policyApi.post("/explain", async (c) => {
   const { visit } = c.env;
   requireAdmin(visit);
   const asked = await readJson(c, question);
-  const { snapshot, env } = visit;
-  const [policy, site] = [requirePolicy(snapshot), requireSite(snapshot)];
-  const explanation = await explain(
-    policy,
-    site,
-    identityOf(asked),
-    entityOf(asked),
-    directoryFor(env, snapshot.generation),
-  );
-  return ownJson({ ...explanation, policyVersion: snapshot.policyVersion });
+  const explanation = await explainAccess(visit, asked, entityOf(asked));
+  return ownJson({ ...explanation, policyVersion: visit.snapshot.policyVersion });
 });
 
 async function push(visit: Authenticated, request: z.infer<typeof pushRequest>): Promise<PushResult> {

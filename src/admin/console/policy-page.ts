@@ -1,12 +1,9 @@
 /** The stack as a tree, a form that explains one question on it, and the policy's history. */
 import { html } from "hono/html";
-import { readPolicy } from "../../control/blobs.ts";
 import { controlOf } from "../../env.ts";
-import { requirePolicy, requireSite } from "../../gate/readiness.ts";
-import { Refusal } from "../../gate/refusal.ts";
-import { type Authenticated, directoryFor } from "../../gate/visit.ts";
-import { type Explanation, explain, type Step } from "../../policy/explain.ts";
-import { identityOf } from "../../policy/identity.ts";
+import type { Authenticated } from "../../gate/visit.ts";
+import type { Explanation, Step } from "../../policy/explain.ts";
+import { explainAccess, readVersion } from "../policy-actions.ts";
 import type { EntryReport } from "../protocol.ts";
 import { reportStack } from "../stack-report.ts";
 import { page } from "./layout.ts";
@@ -66,23 +63,21 @@ export async function policyPage(visit: Authenticated, query: Query): Promise<Re
 }
 
 export async function versionPage(visit: Authenticated, wanted: string): Promise<Response> {
-  const found = (await controlOf(visit.env).history()).find(({ version }) => String(version) === wanted);
-  if (!found) throw new Refusal(404, "no-version", "There is no such version, or it is no longer kept.");
-  const { stored } = await readPolicy(visit.env, found.hash);
+  const { entry, stored } = await readVersion(visit, wanted);
   const about = {
-    Pushed: time(found.atMs),
-    By: found.by,
+    Pushed: time(entry.atMs),
+    By: entry.by,
     Files: Object.keys(stored.files).join(", "),
-    "To return to it": html`<code>grokgate rollback ${found.version}</code>`,
+    "To return to it": html`<code>grokgate rollback ${entry.version}</code>`,
   };
-  return page(visit, `Policy version ${found.version}`, [
+  return page(visit, `Policy version ${entry.version}`, [
     section(stored.name, facts(about), html`<pre>${stored.text}</pre>`),
   ]);
 }
 
 /** A string says what is wrong with the question. */
 async function explainQuery(
-  { snapshot, env }: Authenticated,
+  visit: Authenticated,
   { user, id, claims, kind, name }: Query,
 ): Promise<Explanation | string | undefined> {
   if (name === undefined) return undefined;
@@ -92,15 +87,8 @@ async function explainQuery(
   } catch {
     return 'Claims must be JSON, such as {"groups": ["payments-eng"]}.';
   }
-  const identity = identityOf({ user: user?.trim() || undefined, id: id?.trim() || undefined, claims: parsed });
-  const entity = { kind: kind === "group" ? "group" : "project", name } as const;
-  return explain(
-    requirePolicy(snapshot),
-    requireSite(snapshot),
-    identity,
-    entity,
-    directoryFor(env, snapshot.generation),
-  );
+  const subject = { user: user?.trim() || undefined, id: id?.trim() || undefined, claims: parsed };
+  return explainAccess(visit, subject, { kind: kind === "group" ? "group" : "project", name });
 }
 
 function explainForm(visit: Authenticated, { user, id, claims, kind, name }: Query): Html {
