@@ -2,20 +2,27 @@ export function toHex(bytes: Uint8Array): string {
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }
 
-export async function sha256Hex(text: string): Promise<string> {
-  return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text))));
+export function toBase64(bytes: Uint8Array): string {
+  return btoa(String.fromCharCode(...bytes));
 }
 
-type Bytes = Uint8Array<ArrayBuffer>;
-
 /** Text counts as its UTF-8. */
-export async function hmacSha256(secret: string | Bytes, content: string | Bytes): Promise<Uint8Array> {
-  const bytesOf = (value: string | Bytes): Uint8Array =>
-    typeof value === "string" ? new TextEncoder().encode(value) : value;
-  const key = await crypto.subtle.importKey("raw", bytesOf(secret) as Bytes, { name: "HMAC", hash: "SHA-256" }, false, [
-    "sign",
-  ]);
-  return new Uint8Array(await crypto.subtle.sign("HMAC", key, bytesOf(content) as Bytes));
+type Content = string | Uint8Array;
+
+const bytesOf = (content: Content): Uint8Array<ArrayBuffer> =>
+  (typeof content === "string" ? new TextEncoder().encode(content) : content) as Uint8Array<ArrayBuffer>;
+
+export async function sha256(content: Content): Promise<Uint8Array> {
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", bytesOf(content)));
+}
+
+export async function sha256Hex(content: Content): Promise<string> {
+  return toHex(await sha256(content));
+}
+
+export async function hmacSha256(secret: Content, content: Content): Promise<Uint8Array> {
+  const key = await crypto.subtle.importKey("raw", bytesOf(secret), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  return new Uint8Array(await crypto.subtle.sign("HMAC", key, bytesOf(content)));
 }
 
 export function randomHex(bytes: number): string {

@@ -2,6 +2,7 @@
 import { type Env, settingsOf } from "../env.ts";
 import { messageOf } from "../lib/errors.ts";
 import { log } from "../lib/log.ts";
+import { isLoopback } from "../lib/loopback.ts";
 import type { WebHook } from "../policy/ldap/directory.ts";
 import { postWebHook } from "../policy/ldap/web-hook.ts";
 import { supersedeBoard } from "./board.ts";
@@ -15,7 +16,7 @@ export function isMessagesUri(uri: string, originBase: string, contextPath: stri
   const url = URL.parse(uri);
   const path = url?.pathname.replace(/\/+/g, "/").replace(/\/$/, "");
   if (!url || !path?.endsWith(MESSAGES_PATH)) return false;
-  const isOwnHost = ["localhost", "127.0.0.1", "[::1]", new URL(originBase).hostname].includes(url.hostname);
+  const isOwnHost = isLoopback(url.hostname) || url.hostname === new URL(originBase).hostname;
   return isOwnHost || (contextPath !== "" && path === contextPath + MESSAGES_PATH);
 }
 

@@ -1,6 +1,6 @@
 // A blob is one KV value: a table of lengths, then that many shards. Small shards share one, so that a keystroke over
 // many projects needs few reads.
-import { toHex } from "../lib/crypto.ts";
+import { sha256, toHex } from "../lib/crypto.ts";
 import { compareText } from "../lib/text.ts";
 import { concatBytes } from "./fst/bytes.ts";
 import { DamagedError } from "./fst/format.ts";
@@ -27,7 +27,7 @@ export interface ShardPlace {
 
 /** The first 128 bits of a SHA-256, in hex. */
 export async function contentIdOf(bytes: Uint8Array): Promise<string> {
-  return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes as Uint8Array<ArrayBuffer>), 0, 16));
+  return toHex((await sha256(bytes)).subarray(0, 16));
 }
 
 export function encodeBlob(shards: readonly Uint8Array[]): Uint8Array {

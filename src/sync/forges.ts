@@ -1,6 +1,6 @@
 /** How GitHub and GitLab prove a delivery, and what they say of a push. */
 import * as z from "zod";
-import { hmacSha256, secretsEqual, toHex } from "../lib/crypto.ts";
+import { hmacSha256, secretsEqual, toBase64, toHex } from "../lib/crypto.ts";
 import { FRESH_MS } from "./signing.ts";
 
 export interface Delivery {
@@ -55,7 +55,7 @@ const gitlab: Forge = {
     const key = fromBase64(secret.slice(SIGNING_TOKEN.length));
     if (!id || !key?.length || !(Math.abs(nowMs - Number(seconds) * 1000) <= FRESH_MS)) return false;
     const signed = new Uint8Array(await new Blob([`${id}.${seconds}.`, body]).arrayBuffer());
-    const expected = `v1,${btoa(String.fromCharCode(...(await hmacSha256(key, signed))))}`;
+    const expected = `v1,${toBase64(await hmacSha256(key, signed))}`;
     return (header("webhook-signature") ?? "").split(" ").some((given) => secretsEqual(given, expected));
   },
   idOf: ({ header }) => header("webhook-id") ?? header("idempotency-key") ?? header("x-gitlab-event-uuid"),

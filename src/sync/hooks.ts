@@ -6,7 +6,7 @@ import { badRequest, Refusal, unknownRoute } from "../gate/refusal.ts";
 import { readBody } from "../gate/request-body.ts";
 import type { Entered } from "../gate/visit.ts";
 import { MB } from "../lib/bounded.ts";
-import { sha256Hex, toHex } from "../lib/crypto.ts";
+import { sha256Hex } from "../lib/crypto.ts";
 import { supersedeBoard } from "../messages/board.ts";
 import { currentSchedule } from "./actions.ts";
 import type { HookConfig } from "./config.ts";
@@ -61,7 +61,7 @@ async function servePush(entered: Entered, service: HookConfig["service"]): Prom
   const known = [...projects].filter((name) => name !== "" && snapshot.site?.project(name));
   if (known.length === 0)
     return ownJson({ runs: [], message: "None of this hook's projects mirrors that repository." });
-  const id = forge.idOf(delivery) ?? toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", body)));
+  const id = forge.idOf(delivery) ?? (await sha256Hex(body));
   const key = await sha256Hex(JSON.stringify([service, id, known]));
   const runs = await schedule.trigger(known, "push", { ...NO_WORK, sync: true }, key);
   // The forge shows this answer to whoever manages the repository, so it names no project.

@@ -2,6 +2,7 @@
 import { html, raw } from "hono/html";
 import { ISOLATED, PRIVATE_HEADERS } from "../../gate/own-page.ts";
 import type { Authenticated } from "../../gate/visit.ts";
+import { sha256, toBase64 } from "../../lib/crypto.ts";
 import { browserOriginOf } from "../../policy/hostnames.ts";
 import { hasAdminRights } from "../rights.ts";
 import { type Content, consoleUrl, link, mayChange, note } from "./parts.ts";
@@ -32,9 +33,7 @@ export async function page(visit: Authenticated, title: string, content: Content
 <header><div><strong>Grokgate</strong><nav aria-label="Console">${tabs}</nav></div></header>
 <main id="main" tabindex="-1"><h1>${title}</h1>${readOnlyNote(visit)}${content}</main></body></html>
 `;
-  styleHash ??= btoa(
-    String.fromCharCode(...new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(STYLE)))),
-  );
+  styleHash ??= toBase64(await sha256(STYLE));
   const headers = {
     ...PRIVATE_HEADERS,
     ...ISOLATED,

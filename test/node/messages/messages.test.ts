@@ -289,6 +289,7 @@ webHooks:
 
   it.each([
     ["http://localhost:8080/source/api/v1/messages", true],
+    ["http://127.0.1.1:8080/api/v1/messages", true],
     ["https://code.example.com/source/api/v1/messages/", true],
     ["https://grok.example.com/other/api/v1/messages", true],
     ["https://chat.example.com/api/v1/messages", false],
