@@ -1,5 +1,4 @@
 import { DurableObject } from "cloudflare:workers";
-import * as z from "zod";
 import type { Env } from "../src/env.ts";
 import { randomHex } from "../src/lib/crypto.ts";
 import { supersedeBoard } from "../src/messages/board.ts";
@@ -15,8 +14,8 @@ import {
 } from "../src/sync/freshness.ts";
 import { Keeper } from "../src/sync/keeper.ts";
 import type { PlanSource } from "../src/sync/plan.ts";
-import { JOBS_PATH, type Report, type Work } from "../src/sync/protocol.ts";
-import { callRunner } from "../src/sync/runner-client.ts";
+import type { Report, Work } from "../src/sync/protocol.ts";
+import { offerJobs } from "../src/sync/runner-client.ts";
 import type { SavedSchedule } from "../src/sync/saved.ts";
 import { OFFER_PAUSE_MS, type Transition } from "../src/sync/scheduler.ts";
 import { type Call, FRESH_MS } from "../src/sync/signing.ts";
@@ -35,8 +34,7 @@ interface Conditions {
 /** Holds the scheduler. There is one. */
 export class Schedule extends DurableObject<Env> {
   readonly #keeper = new Keeper(this.ctx, async (runner, jobs) => {
-    const call = { path: JOBS_PATH, body: { jobs }, answer: z.object({}), timeoutMs: OFFER_PAUSE_MS - 1000 };
-    await callRunner(this.env, runner, call);
+    await offerJobs(this.env, runner, jobs, OFFER_PAUSE_MS - 1000);
     supersedeBoard();
   });
   #conditions: (Conditions & { json: string; events: number; atMs: number }) | undefined;

@@ -1,5 +1,4 @@
 /** Examines the way to the runner, its clock, and the schedule that drives it. */
-import * as z from "zod";
 import type { Env } from "../env.ts";
 import { Refusal } from "../gate/refusal.ts";
 import type { Authenticated } from "../gate/visit.ts";
@@ -7,8 +6,7 @@ import { messageOf } from "../lib/errors.ts";
 import { linkOf } from "../lib/link.ts";
 import type { Policy } from "../policy/load.ts";
 import { syncStatus } from "../sync/actions.ts";
-import { JOBS_PATH } from "../sync/protocol.ts";
-import { callRunner } from "../sync/runner-client.ts";
+import { offerJobs } from "../sync/runner-client.ts";
 import { isTicking } from "../sync/ticks.ts";
 import { judgeDateHeader } from "./clock.ts";
 import { type Finding, ok, problem, skipped, someOf, warning } from "./finding.ts";
@@ -26,7 +24,7 @@ export async function examineRunner(visit: Authenticated, { document: { sync } }
 /** An offer without jobs takes the way of a real one, signatures and all, and starts nothing. */
 async function offerNothing(env: Env, runner: string): Promise<Finding> {
   try {
-    await callRunner(env, runner, { path: JOBS_PATH, body: { jobs: [] }, answer: z.object({}), timeoutMs: TIMEOUT_MS });
+    await offerJobs(env, runner, [], TIMEOUT_MS);
     return ok("runner", `${runner} answers signed calls.`);
   } catch (error) {
     const mend =

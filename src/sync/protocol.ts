@@ -23,7 +23,7 @@ const project = z.string().max(1024);
 /** A fencing number: each lease has a higher one than any before it. */
 const lease = z.int().positive();
 
-const work = z.object({
+export const workSchema = z.object({
   /** Mirror and index. */
   sync: z.boolean(),
   /** Index even if nothing is incoming. */
@@ -36,7 +36,7 @@ export const jobSchema = z.object({
   lease,
   run: z.string().max(64),
   project,
-  work,
+  work: workSchema,
   timeoutMs: z.int().positive(),
   heartbeatMs: z.int().positive(),
 });
@@ -77,7 +77,7 @@ export const reportsSchema = z.object({ reports: z.array(report).max(REPORTS_MAX
 /** The leases that are over, by this call or before it. The runner stops and forgets them. */
 export const receiptSchema = z.object({ ended: z.array(lease) });
 
-export type Work = z.infer<typeof work>;
+export type Work = z.infer<typeof workSchema>;
 export type Job = z.infer<typeof jobSchema>;
 export type Stage = z.infer<typeof stage>;
 export type Revision = z.infer<typeof revision>;

@@ -1,4 +1,6 @@
+import * as z from "zod";
 import { type LinkBindings, linkOf } from "../lib/link.ts";
+import { JOBS_PATH, type Job } from "./protocol.ts";
 import { type Channel, type Outgoing, parseSecrets, signedPost } from "./signing.ts";
 
 /** The Worker's bindings, or the environment of a command that asks a directory as the gate would. */
@@ -21,4 +23,9 @@ export async function callRunner<Answer>(
     base: runner,
     send: linkOf(env, "RUNNER").fetch,
   });
+}
+
+/** Resolves once the runner has taken the jobs. */
+export async function offerJobs(env: RunnerSecrets, runner: string, jobs: Job[], timeoutMs: number): Promise<void> {
+  await callRunner(env, runner, { path: JOBS_PATH, body: { jobs }, answer: z.object({}), timeoutMs });
 }

@@ -1,10 +1,8 @@
 /** What a backup keeps of the schedule: pauses, each project's record, and work still owed. Leases and logs are left. */
 import * as z from "zod";
-import { OUTCOMES } from "./protocol.ts";
+import { OUTCOMES, workSchema } from "./protocol.ts";
 
 const text = z.string().max(4096);
-
-const work = z.object({ sync: z.boolean(), force: z.boolean(), suggest: z.boolean() });
 
 const savedProject = z.object({
   name: text,
@@ -17,8 +15,8 @@ const savedProject = z.object({
   error: text.optional(),
   revision: text.optional(),
   fingerprint: text.optional(),
-  recheck: z.object({ atMs: z.number(), work }).optional(),
-  owed: work.optional(),
+  recheck: z.object({ atMs: z.number(), work: workSchema }).optional(),
+  owed: workSchema.optional(),
 });
 
 export const savedSchedule = z.object({ paused: z.boolean(), projects: z.array(savedProject) });
