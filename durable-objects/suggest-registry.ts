@@ -67,11 +67,6 @@ export class SuggestRegistry extends DurableObject<Env> {
     this.#generations.requestRebuild(projects, Date.now());
   }
 
-  /** The projects for which a rebuild has been asked and not yet published. */
-  markedProjects(): string[] {
-    return this.#generations.marked();
-  }
-
   async remove(project: string): Promise<void> {
     this.#generations.remove(project);
     await wakeBy(this.ctx.storage, Date.now() + SOON_MS);

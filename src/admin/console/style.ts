@@ -20,7 +20,7 @@ main { padding-bottom: 3rem; overflow-wrap: anywhere }
 h1 { font-size: 1.5rem; margin: 1.4rem 0 1rem } h2 { font-size: 1.05rem; margin: 0 0 .7rem }
 section, .note { background: var(--card); border: 1px solid var(--line); border-radius: 8px; padding: 1rem; margin: 0 0 1rem }
 section > :last-child { margin-bottom: 0 }
-.note { border-left: 4px solid var(--warn); padding: .7rem 1rem } .note.good { border-left-color: var(--good); color: inherit }
+.note { border-left: 4px solid var(--warn); padding: .7rem 1rem }
 small, .empty, th, dt { color: var(--soft) }
 table { width: 100%; border-collapse: collapse }
 th { font-weight: 500; font-size: .85rem; text-align: left; white-space: nowrap }

@@ -146,10 +146,6 @@ export class Generations {
     );
   }
 
-  marked(): string[] {
-    return [...this.#sql.exec<{ name: string }>("SELECT name FROM projects WHERE rebuild_at")].map(({ name }) => name);
-  }
-
   remove(project: string): void {
     const sql = this.#sql;
     sql.exec("INSERT OR REPLACE INTO chores SELECT name, 'erase' FROM projects WHERE name = ? AND has_counts", project);

@@ -107,7 +107,6 @@ test("a project that vanishes from the catalogue goes after an hour, and one tha
     generations.retain(["stays", "returns"], 3_601_000);
     expect(marked()).toEqual({ stays: false, returns: true });
   });
-  expect(await registry.markedProjects()).toEqual(["returns"]);
 });
 
 test("projects published one at a time end up in one blob", async () => {
