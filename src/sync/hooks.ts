@@ -1,12 +1,12 @@
 /** `_grokgate/hooks/`: pushes from GitHub and GitLab, and the runner's reports. A signature is the only credential. */
-import { checked } from "../admin/request.ts";
+import { checkedJson } from "../admin/request.ts";
 import { policySecret } from "../env.ts";
 import { ownJson, PRIVATE_HEADERS } from "../gate/own-page.ts";
 import { badRequest, Refusal, unknownRoute } from "../gate/refusal.ts";
 import { readBody } from "../gate/request-body.ts";
 import type { Entered } from "../gate/visit.ts";
 import { MB } from "../lib/bounded.ts";
-import { sha256Hex, toHex } from "../lib/crypto.ts";
+import { sha256Hex } from "../lib/crypto.ts";
 import { supersedeBoard } from "../messages/board.ts";
 import { currentSchedule } from "./actions.ts";
 import type { HookConfig } from "./config.ts";
@@ -19,6 +19,8 @@ import { NO_WORK } from "./state.ts";
 
 /** GitHub sends up to 25 MB, which strangers could use to fill an isolate. The schedule catches up on such a push. */
 const PUSH_BYTES_MAX = 8 * MB;
+/** A stranger's body is hashed once for each secret, so with many secrets it has to be smaller. */
+const HASHED_BYTES_MAX = 64 * MB;
 
 /** The same whether or not a hook is set up. */
 const unsigned = (detail: string): Refusal =>
@@ -39,13 +41,12 @@ async function servePush(entered: Entered, service: HookConfig["service"]): Prom
   const hooks = snapshot.policy?.document.sync?.hooks?.filter((hook) => hook.service === service) ?? [];
   if (hooks.length === 0) throw unsigned(`the policy has no hook for ${service}`);
   if (!forge.proofHeaders.some((name) => request.headers.has(name))) throw unsigned("the hook was given no secret");
-  const body = await readBody(request, PUSH_BYTES_MAX);
+  const bySecret = Map.groupBy(hooks, (hook) => policySecret(env, hook.secret)?.trim() ?? "");
+  bySecret.delete("");
+  const body = await readBody(request, pushBytesMax([...bySecret.keys()].filter(forge.signsBody).length));
   const delivery: Delivery = { header: (name) => request.headers.get(name), body, nowMs: Date.now() };
   const proven: HookConfig[] = [];
-  for (const hook of hooks) {
-    const secret = policySecret(env, hook.secret)?.trim();
-    if (secret && (await forge.isAuthentic(delivery, secret))) proven.push(hook);
-  }
+  for (const [secret, own] of bySecret) if (await forge.isAuthentic(delivery, secret)) proven.push(...own);
   if (proven.length === 0) throw unsigned(`no secret of a ${service} hook fits`);
 
   let repository: string | undefined;
@@ -60,11 +61,17 @@ async function servePush(entered: Entered, service: HookConfig["service"]): Prom
   const known = [...projects].filter((name) => name !== "" && snapshot.site?.project(name));
   if (known.length === 0)
     return ownJson({ runs: [], message: "None of this hook's projects mirrors that repository." });
-  const id = forge.idOf(delivery) ?? toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", body)));
+  const id = forge.idOf(delivery) ?? (await sha256Hex(body));
   const key = await sha256Hex(JSON.stringify([service, id, known]));
   const runs = await schedule.trigger(known, "push", { ...NO_WORK, sync: true }, key);
   // The forge shows this answer to whoever manages the repository, so it names no project.
   return ownJson({ runs: runs.map((run) => ({ id: run.id })) }, { status: 202 });
+}
+
+function pushBytesMax(passes: number): number {
+  let bytes = PUSH_BYTES_MAX;
+  while (bytes * passes > HASHED_BYTES_MAX) bytes /= 2;
+  return bytes;
 }
 
 /** Those that `repositories` gives, or else the one named like the repository; and only if the hook may start them. */
@@ -77,13 +84,8 @@ function projectsOf({ projects, repositories = {} }: HookConfig, repository: str
 
 async function serveReports(entered: Entered): Promise<Response> {
   const { channel, call, body } = await verifyRunner(entered);
-  let value: unknown;
-  try {
-    value = JSON.parse(body);
-  } catch {
-    throw badRequest("The body is not JSON.");
-  }
-  const ended = await (await currentSchedule(entered)).report(call, checked(reportsSchema, value).reports);
+  const { reports } = checkedJson(reportsSchema, body);
+  const ended = await (await currentSchedule(entered)).report(call, reports);
   if (!ended) throw unsigned("the call is a replay");
   // A mere heartbeat changes nothing that readers see.
   if (ended.length > 0) supersedeBoard();

@@ -4,7 +4,7 @@ import * as z from "zod";
 import { type ApiEnv, checked, readJson } from "../../admin/request.ts";
 import { requireAdmin } from "../../admin/rights.ts";
 import { audit } from "../../audit/record.ts";
-import { refreshCatalogue } from "../../gate/handlers/admin.ts";
+import { renewCatalogue } from "../../gate/handlers/admin.ts";
 import { ownJson } from "../../gate/own-page.ts";
 import { requireSite } from "../../gate/readiness.ts";
 import { badRequest, Refusal } from "../../gate/refusal.ts";
@@ -12,12 +12,12 @@ import { readBody } from "../../gate/request-body.ts";
 import type { Authenticated } from "../../gate/visit.ts";
 import { MB } from "../../lib/bounded.ts";
 import { BLOB_BYTES_MAX, describeBlob } from "../blob.ts";
+import { configOf } from "../config.ts";
 import { DamagedError, WEIGHT_MAX } from "../fst/format.ts";
 import { contentId, FIELDS, manifestSchema } from "../manifest.ts";
 import { popularityOf, registryOf, viewCache } from "../objects.ts";
 import { isCountable } from "../seeds.ts";
 import { projectStatuses, type SuggestStatus } from "../status.ts";
-import { configOf } from "./completion.ts";
 
 /** Below a database row's 2 MB, since a request's ids and each dictionary are bound as one value. */
 const JSON_BYTES_MAX = 1.5 * MB;
@@ -41,10 +41,7 @@ suggestApi.use((c, next) => {
 
 suggestApi.get("/status", async (c) => {
   const { visit } = c.env;
-  if (c.req.query("refresh") === "true") {
-    await refreshCatalogue(visit, CATALOGUE_WAIT_MS);
-    visit.snapshot = await visit.snapshots.refresh(visit.env, visit.context);
-  }
+  if (c.req.query("refresh") === "true") await renewCatalogue(visit, CATALOGUE_WAIT_MS);
   const site = requireSite(visit.snapshot);
   const { records, stored } = await registryOf(visit.env).status();
   return ownJson({
