@@ -8,7 +8,7 @@
 import { within } from "./bounded.ts";
 
 export const PERIOD_MS = 1000;
-/** Waits that begin further apart than this are too few to keep a request alive for. */
+/** A request is kept alive only once two waits overlap and begin closer together than this. */
 export const BUSY_GAP_MS = 20;
 const UNSETTLED = Symbol("unsettled");
 
@@ -22,13 +22,21 @@ interface Period {
 
 export class SharedTimer {
   #period: Period | undefined;
-  #lastWaitAtMs = 0;
+  /** When the latest wait with a timer of its own began, until any such wait ends. */
+  #loneWaitAtMs = -Infinity;
 
   /** Like `within`, and a failure of either kind goes to `onFailure`. */
   within<T>(timeoutMs: number, work: Promise<T>, context: KeepAlive, onFailure: (error: unknown) => never): Promise<T> {
     const nowMs = Date.now();
     const period = timeoutMs > PERIOD_MS ? this.#join(nowMs, context) : undefined;
-    if (!period) return within(timeoutMs, work).catch(onFailure);
+    if (!period) {
+      this.#loneWaitAtMs = nowMs;
+      return within(timeoutMs, work)
+        .finally(() => {
+          this.#loneWaitAtMs = -Infinity;
+        })
+        .catch(onFailure);
+    }
     return race(period, work).then((result) => {
       if (result !== UNSETTLED) return result;
       return within(timeoutMs, work, Date.now() - nowMs).catch(onFailure);
@@ -36,11 +44,9 @@ export class SharedTimer {
   }
 
   #join(nowMs: number, context: KeepAlive): Period | undefined {
-    const isBusy = nowMs - this.#lastWaitAtMs < BUSY_GAP_MS;
-    this.#lastWaitAtMs = nowMs;
     // The runtime can end the timer's request early, and then the next wait ends the period in its place.
     if (this.#period && nowMs >= this.#period.endsAtMs) this.#end(this.#period);
-    if (!this.#period && isBusy) {
+    if (!this.#period && nowMs - this.#loneWaitAtMs < BUSY_GAP_MS) {
       const period: Period = { endsAtMs: nowMs + PERIOD_MS, wakers: [] };
       context.waitUntil(new Promise((resolve) => setTimeout(resolve, PERIOD_MS)).then(() => this.#end(period)));
       this.#period = period;

@@ -23,20 +23,25 @@ function wait(timeoutMs) {
   return waiting;
 }
 
+/** The next wait overlaps this one, unless promises get to run in between. */
 const makeBusy = () => wait(5000).resolve();
 
-it("keeps no request alive on a quiet site", async () => {
+it("keeps no request alive for waits that follow each other, or begin far apart", async () => {
   for (let turn = 0; turn < 5; turn++) {
-    wait(5000).resolve();
+    makeBusy();
+    await vi.advanceTimersByTimeAsync(0);
+  }
+  for (let turn = 0; turn < 5; turn++) {
+    wait(5000);
     await vi.advanceTimersByTimeAsync(BUSY_GAP_MS);
   }
-  expect([context.waitUntil.mock.calls.length, vi.getTimerCount()]).toEqual([0, 0]);
+  expect([context.waitUntil.mock.calls.length, vi.getTimerCount()]).toEqual([0, 5]);
 });
 
 it("serves a crowd with one timer, and gives each wait its own result", async () => {
   makeBusy();
-  await vi.advanceTimersByTimeAsync(0);
   const crowd = Array.from({ length: 100 }, () => wait(5000));
+  await vi.advanceTimersByTimeAsync(0);
   expect([context.waitUntil.mock.calls.length, vi.getTimerCount()]).toEqual([1, 1]);
   for (const [at, own] of crowd.entries()) at % 2 ? own.resolve(at) : own.reject(new Error(`${at}`));
   await vi.advanceTimersByTimeAsync(PERIOD_MS);

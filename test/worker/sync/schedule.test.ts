@@ -6,7 +6,6 @@ import { afterAll, expect, it, onTestFinished, vi } from "vitest";
 import { configurationXml } from "../../../scripts/demo/origin/world.ts";
 import { scheduleOf } from "../../../src/env.ts";
 import { createGate } from "../../../src/gate/app.ts";
-import { BUSY_GAP_MS } from "../../../src/lib/shared-timer.ts";
 import { Keeper } from "../../../src/sync/keeper.ts";
 import { JOBS_PATH } from "../../../src/sync/protocol.ts";
 import { replyHeaders, verifyCall } from "../../../src/sync/signing.ts";
@@ -117,11 +116,8 @@ it("a tick over 5,000 projects makes a handful of calls, and offers only what ma
 
 it("pages make no Durable Object call per request", async () => {
   await ask(ADMIN_TOKEN, "/api/v1/messages", { text: "at hand", tags: ["pub"], duration: "PT30S" });
-  // Were the clock to stand still, each request would be kept alive for a real second, for the shared timer.
-  const readPage = () => {
-    pass(BUSY_GAP_MS);
-    return ask(u2, "/xref/pub/a.c");
-  };
+  const readPage = () => ask(u2, "/xref/pub/a.c");
+  pass(1);
   await readPage();
   calls = [];
   for (let i = 0; i < 50; i++) expect(await readPage()).toContain("at hand");
