@@ -1,4 +1,5 @@
 import { messageOf } from "../../lib/errors.ts";
+import { WHOLE_SITE } from "../../sync/plan.ts";
 import { CommandError, print } from "../cli/command.ts";
 import { parseFlags, usageError } from "../cli/flags.ts";
 import { GateClient, REMOTE_HELP, URL_FLAG } from "../cli/gate-client.ts";
@@ -38,8 +39,9 @@ export async function run(args: string[]): Promise<number> {
     throw new CommandError(`cannot write ${file}: ${messageOf(error)}`);
   }
   const { tokens, messages, counts, schedule } = backup;
+  const projects = schedule?.projects.filter(({ name }) => name !== WHOLE_SITE) ?? [];
   print(
-    `Saved the policy, ${tokens.tokens.length} tokens, ${messages.length} messages, ${counts.length} search counts and the schedule of ${schedule?.projects.length ?? 0} projects.`,
+    `Saved the policy, ${tokens.tokens.length} tokens, ${messages.length} messages, ${counts.length} search counts and the schedule of ${projects.length} projects.`,
   );
   return 0;
 }
