@@ -17,9 +17,9 @@ function weigh() {
 }
 const fetch = (request, ...rest) => request.url.endsWith("/heap") ? weigh() : gate.fetch(request, ...rest);
 export default { ...gate, fetch };`;
-// The inspector stays off, since it makes workerd itself grow. Every collection is a full one, or the garbage of
-// Miniflare's own isolates, which no route can collect, would count as growth.
-process.env.MINIFLARE_WORKERD_V8_FLAGS = "--expose-gc --expose-statistics --gc-global";
+// Left alone, V8 enlarges each isolate's young generation for minutes on end, and workerd's native garbage grows with
+// it. Frequent full collections leave only what is kept, in Miniflare's own isolates too.
+process.env.MINIFLARE_WORKERD_V8_FLAGS = "--expose-gc --expose-statistics --gc-global --max-semi-space-size=1";
 
 export async function startIsolates(bindings, stateFolder, plugins) {
   const modules = [
