@@ -44,6 +44,14 @@ export function noticesIn(board: Board, view: View): Notices | undefined {
   return new Notices(board, view.site, tagsShownIn(view), (project) => view.open.has(project));
 }
 
+/** False when a page at `path` surely has no badge, which is found without asking the stack. */
+export function mayHaveBadge({ messages, sync }: Board, site: Site, path: readonly string[]): boolean {
+  const project = site.projectsAround(path).at(-1)?.name;
+  if (project === undefined) return false;
+  if (sync?.byProject.has(project) || messages.byTag.has(project) || messages.byTag.has(MAIN_TAG)) return true;
+  return messages.byTag.size > 0 && site.groups.directGroupsOf(project).length > 0;
+}
+
 /** The badge for the heading of a page at `path`, which the reader may open. It is empty when there is none. */
 export async function mastheadBadge(board: Board, access: Access, path: readonly string[]): Promise<string> {
   const project = access.site.projectsAround(path).at(-1)?.name;

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { stringify } from "yaml";
+import { GateClient } from "../../../src/host/cli/gate-client.ts";
 import { startLocalGate } from "../../../src/host/local/gate.ts";
 import { AUDIENCE, type Issuer } from "../../demo/issuer.ts";
 import { startOrigin } from "../../demo/origin/origin.ts";
@@ -16,7 +17,7 @@ export interface BenchSite {
   close(): Promise<void>;
 }
 
-/** Every tenth project is closed to all users, and the whitelist guards every other one. */
+/** Every tenth project is closed to all users, the whitelist guards every other one, and one has a message. */
 export async function startSite(
   projectCount: number,
   issuer: Issuer,
@@ -25,7 +26,7 @@ export async function startSite(
 ): Promise<BenchSite> {
   const names = Array.from({ length: projectCount }, (_, index) => `project-${String(index).padStart(4, "0")}`);
   const origin = await frozenOrigin(names, messageLimit);
-  const variables = { ORIGIN_TOKEN: "unchecked" };
+  const variables = { ORIGIN_TOKEN: "unchecked", ADMIN_TOKEN: crypto.randomUUID(), RUNNER_SECRET: crypto.randomUUID() };
   const gate = await startLocalGate({ origin: `${origin.base}/source`, variables, onLog: () => {} });
   const jwt = { decoder: "JwtDecoder", issuer: issuer.url, jwksUrl: issuer.jwksUrl, audience: AUDIENCE };
   const pluginStack = [
@@ -38,8 +39,12 @@ export async function startSite(
     },
     { plugin: "FalsePlugin", flag: "REQUIRED", forGroups: ["closed"] },
   ];
-  const text = stringify({ version: 1, groups: [{ name: "closed", pattern: ".*0" }], pluginStack });
+  // No tick fires here, so the runner is never called.
+  const sync = { runner: origin.base, schedule: "off" };
+  const text = stringify({ version: 1, groups: [{ name: "closed", pattern: ".*0" }], pluginStack, sync });
   await gate.client.call("POST", "/policy", { name: "grokgate.yml", text, files: { staff: users.join("\n") } });
+  const admin = new GateClient(gate.url, variables.ADMIN_TOKEN);
+  await admin.call("POST", "/messages", { text: "Moving on Friday", tags: [names[1]], duration: "PT1H" });
   return {
     originBase: origin.base,
     gateBase: new URL(gate.url).origin,

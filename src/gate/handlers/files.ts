@@ -1,7 +1,7 @@
 /** Routes about one file or folder. */
 import { escapeMarkup } from "../../lib/markup.ts";
 import { boardFor, isEmpty } from "../../messages/board.ts";
-import { mastheadBadge } from "../../messages/notices.ts";
+import { mastheadBadge, mayHaveBadge } from "../../messages/notices.ts";
 import { cookiesForUser } from "../cookies.ts";
 import { awaitOrigin, originError, readAnswer } from "../origin.ts";
 import { ownRedirect } from "../own-page.ts";
@@ -117,9 +117,10 @@ async function relayPage(visit: Visit, parameters: Parameters): Promise<Response
   const known = boardFor(visit);
   const response = await forward(visit, parameters);
   if (response.status !== 200) return relayOther(visit, response);
-  // Nearly every request finds the board at hand and empty, and then waits for nothing.
+  // Nearly every request finds the board at hand with nothing for its project, and then waits for nothing.
   const board = known instanceof Promise ? await known : known;
-  const badge = !isEmpty(board) && (await mastheadBadge(board, visit.access, pathOf(visit)));
+  const isConcerned = !isEmpty(board) && mayHaveBadge(board, visit.access.site, pathOf(visit));
+  const badge = isConcerned && (await mastheadBadge(board, visit.access, pathOf(visit)));
   const { body } = response;
   if (badge && body) return relay(visit, response, withBadge(body, badge));
   if (!body || visit.access.site.catalogue.takesNoMessages) return relay(visit, response, body);
