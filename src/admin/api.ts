@@ -6,6 +6,7 @@ import { authenticate, unauthenticated } from "../gate/caller.ts";
 import { ownJson } from "../gate/own-page.ts";
 import { requirePolicy, requireSite } from "../gate/readiness.ts";
 import { Refusal } from "../gate/refusal.ts";
+import { onlyReads } from "../gate/routes.ts";
 import { type Entered, withCaller } from "../gate/visit.ts";
 import { messagesApi } from "../messages/routes.ts";
 import { suggestApi } from "../suggest/routes/publishing-api.ts";
@@ -51,7 +52,7 @@ api.get("/audit", async (c) => {
 
 export async function serveOwnRoute(entered: Entered): Promise<Response> {
   const { request, target } = entered;
-  const isRead = request.method === "GET" || request.method === "HEAD";
+  const isRead = onlyReads(request.method);
   if (isRead && target.segments.length === 2 && target.segments[1] === "health") return health(entered);
   if (isRead && target.segments.slice(1).join("/") === "health/sync") return serveSyncHealth(entered);
   if (target.segments[1] === "hooks") return serveHook(entered);

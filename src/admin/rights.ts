@@ -1,6 +1,7 @@
 /** Who may use the gate's own API. */
 import { unauthenticated } from "../gate/caller.ts";
 import { Refusal } from "../gate/refusal.ts";
+import { onlyReads } from "../gate/routes.ts";
 import { type Authenticated, browserOrigin, isOnHostname } from "../gate/visit.ts";
 import { isAdmin } from "../policy/identity.ts";
 import type { Scope } from "../tokens/token.ts";
@@ -33,7 +34,7 @@ export function refuseForeignScripts(visit: Authenticated): void {
   const { caller, credentials, request } = visit;
   const [origin, site] = [credentials.header("origin"), credentials.header("sec-fetch-site")];
   if (caller.via !== "sign-in" || (origin === undefined && site === undefined)) return;
-  const isRead = request.method === "GET" || request.method === "HEAD";
+  const isRead = onlyReads(request.method);
   if (isRead && credentials.header("sec-fetch-dest") === "document") return;
   if (isOnHostname(visit, "console") && (origin ? origin === browserOrigin(visit) : isRead && site === "same-origin"))
     return;

@@ -20,7 +20,7 @@ import { ownRedirect } from "./own-page.ts";
 import { requirePolicy, requireSite } from "./readiness.ts";
 import { unknownRoute } from "./refusal.ts";
 import { respondToError } from "./refusal-response.ts";
-import { findRoute, isRead, type Route, type RouteClass } from "./routes.ts";
+import { findRoute, onlyReads, type Route, type RouteClass } from "./routes.ts";
 import { serveApiSearch } from "./search/api-search.ts";
 import { serveSearch } from "./search/page-search.ts";
 import { parseTarget } from "./target.ts";
@@ -91,7 +91,7 @@ function serve(arrival: Arrival): Eventually<Response> {
   if (!target && new URL(url).pathname !== "/") throw unknownRoute();
   if (!target || (target.segments.length === 0 && !target.endsInSlash)) return ownRedirect(`${settings.contextPath}/`);
 
-  return whenReady(snapshots.get(env, context, isRead(method)), (snapshot) =>
+  return whenReady(snapshots.get(env, context, onlyReads(method)), (snapshot) =>
     serveEntered(withSnapshot(arrival, settings, target, snapshot), method),
   );
 }

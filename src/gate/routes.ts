@@ -151,7 +151,7 @@ const BY_FIRST_SEGMENT = [
   ),
 ];
 
-export const isRead = (method: string): boolean => method === "GET" || method === "HEAD";
+export const onlyReads = (method: string): boolean => method === "GET" || method === "HEAD";
 
 const routesUnder = (first: string | undefined): Candidate[] | undefined =>
   BY_FIRST_SEGMENT.find((own) => own[0] === first)?.[1];

@@ -10,7 +10,7 @@ import { fetchOrigin, originError } from "../origin.ts";
 import { PRIVATE_HEADERS } from "../own-page.ts";
 import { Refusal } from "../refusal.ts";
 import { type HeaderList, pickHeaders, SANDBOX } from "../relay.ts";
-import type { Route } from "../routes.ts";
+import { onlyReads, type Route } from "../routes.ts";
 import { encodePath, encodeQuery, knownParameters } from "../target.ts";
 import { type Authenticated, publicBase } from "../visit.ts";
 
@@ -31,7 +31,7 @@ export function lacksScope(visit: Authenticated, scope: Scope): Refusal {
 
 export async function passThrough(visit: Authenticated, route: Route): Promise<Response> {
   const { request, settings, target } = visit;
-  const isRead = request.method === "GET" || request.method === "HEAD";
+  const isRead = onlyReads(request.method);
   const response = await fetchOrigin(
     settings,
     encodePath(target.segments) + encodeQuery(knownParameters(target.query, route.parameters)),
