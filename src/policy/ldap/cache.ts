@@ -37,6 +37,8 @@ const facts = new LRUCache<string, { entries: DirectoryEntry[]; foundAtMs: numbe
   sizeCalculation: ({ entries }, key) => key.length + JSON.stringify(entries).length,
 });
 
+let factsGeneration = "";
+
 /** A directory for one request: each distinct search is made once, and all of them end by one deadline. */
 export function requestDirectory(
   generation: string,
@@ -46,6 +48,9 @@ export function requestDirectory(
 ): Directory {
   async function find(key: string, lookup: Lookup): Promise<Found> {
     const startedAtMs = Date.now();
+    // Otherwise the facts of earlier policies, which nothing asks for again, would fill the cache.
+    if (generation !== factsGeneration) facts.clear();
+    factsGeneration = generation;
     const known = facts.get(key);
     if (known && startedAtMs - known.foundAtMs < lifetimeMs(lookup.pool, known.entries)) {
       return { entries: known.entries, ageMs: startedAtMs - known.foundAtMs };
