@@ -140,6 +140,7 @@ interface Candidate {
   pattern: string[];
 }
 
+/** A list, because a Map makes V8 intern each request's segment, which costs more than these few comparisons. */
 const BY_FIRST_SEGMENT = [
   ...Map.groupBy(
     ROUTES.map((route) => ({
